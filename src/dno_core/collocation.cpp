@@ -1,15 +1,16 @@
 #include "collocation.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <limits>
 
 #include "blas.hpp"
+#include "exponential.hpp"
 #include "vectorize.hpp"
 
 namespace dno {
 namespace {
 
-constexpr double negligible_exponent = 36;  // exp(−36) is below double precision.
+constexpr double negligible_exponent = 28;  // exp(−28) is below 1e-12.
 
 bool holds(ConstMatrix array, Field field) { return array.cols > field * batch_size; }
 
@@ -17,49 +18,41 @@ bool holds(ConstMatrix array, Field field) { return array.cols > field * batch_s
 // derivative of R by r²/2, ∂R/∂x = x R_1, and every derivative of P R follows.
 class ShellOnBatch {
  public:
-  ShellOnBatch(const Shell& shell, const Points& points) : l_(shell.l) {
-    for (int axis = 0; axis < 3; ++axis) {
-      for (Index g = 0; g < batch_size; ++g) {
-        offset_[axis][g] = points[axis][g] - shell.center[axis];
-        r2_[g] += offset_[axis][g] * offset_[axis][g];
-      }
+  // With the first `orders` of the R_k.
+  ShellOnBatch(const Shell& shell, const Points& points, int orders) : l_(shell.l) {
+    double nearest = std::numeric_limits<double>::max();
+#pragma omp simd reduction(min : nearest)
+    for (Index g = 0; g < batch_size; ++g) {
+      const double x = offset_[0][g] = points[0][g] - shell.center[0];
+      const double y = offset_[1][g] = points[1][g] - shell.center[1];
+      const double z = offset_[2][g] = points[2][g] - shell.center[2];
+      r2_[g] = x * x + y * y + z * z;
+      nearest = r2_[g] < nearest ? r2_[g] : nearest;
     }
-    const double nearest = *std::min_element(r2_.begin(), r2_.end());
     for (std::size_t i = 0; i < shell.exponents.size(); ++i) {
-      const double a = shell.exponents[i];
-      if (a * nearest > negligible_exponent) continue;
-      reaches_ = true;
-      for (Index g = 0; g < batch_size; ++g) {
-        if (a * r2_[g] > negligible_exponent) continue;
-        double term = shell.coefficients[i] * std::exp(-a * r2_[g]);
-        for (Lane& order : radial_) {
-          order[g] += term;
-          term *= -2 * a;
-        }
-      }
-    }
-    if (!reaches_) return;
-    for (int axis = 0; axis < 3; ++axis) {
-      powers_[axis][0].fill(1);
-      for (int k = 1; k <= l_; ++k) {
-        for (Index g = 0; g < batch_size; ++g) {
-          powers_[axis][k][g] = powers_[axis][k - 1][g] * offset_[axis][g];
-        }
-      }
+      if (shell.exponents[i] * nearest > negligible_exponent) continue;
+      if (!reaches_) begin(orders);
+      add_primitive(shell.exponents[i], shell.coefficients[i], orders);
     }
   }
 
   [[nodiscard]] bool reaches() const { return reaches_; }
 
+  // The orders that the fields in `array` need. Their derivatives need one more.
+  static int orders_for(ConstMatrix array) {
+    return 1 + static_cast<int>(holds(array, d_x)) + static_cast<int>(holds(array, laplacian));
+  }
+
   // Writes the fields of each function to a row of `out`.
-  DNO_VECTORIZED void write_fields(Matrix out) const {
+  void write_fields(Matrix out) const {
     for_each_monomial([&](Index function, const Monomial& m) {
       double* row = out.row(function);
-      const Lane p = values(m);
+      const Values p = values(m);
+#pragma omp simd
       for (Index g = 0; g < batch_size; ++g) row[value * batch_size + g] = p[g] * radial_[0][g];
-      if (!holds(out, d_x)) return;
-      for (int i = 0; i < 3; ++i) {
-        const Lane p_i = values(m.derivative(i));
+      for (int i = 0; i < 3 && holds(out, d_x); ++i) {
+        const Values p_i = values(m.derivative(i));
+#pragma omp simd
         for (Index g = 0; g < batch_size; ++g) {
           row[(d_x + i) * batch_size + g] =
               p_i[g] * radial_[0][g] + p[g] * offset_[i][g] * radial_[1][g];
@@ -67,6 +60,7 @@ class ShellOnBatch {
       }
       if (!holds(out, laplacian)) return;
       const Lane p_laplacian = laplacian_of(m);
+#pragma omp simd
       for (Index g = 0; g < batch_size; ++g) {
         row[laplacian * batch_size + g] = p_laplacian[g] * radial_[0][g] + p[g] * spread(0, g);
       }
@@ -74,44 +68,21 @@ class ShellOnBatch {
   }
 
   // Adds Σ adjoint · ∂(fields)/∂(centre) to `gradient` (3).
-  DNO_VECTORIZED void add_center_derivative(ConstMatrix adjoint, double* gradient) const {
-    Points total{};
+  void add_center_derivative(ConstMatrix adjoint, double* gradient) const {
+    Slope slope{};
     for_each_monomial([&](Index function, const Monomial& m) {
       const double* bar = adjoint.row(function);
-      const Lane p = values(m);
-      const Lane p_laplacian = holds(adjoint, laplacian) ? laplacian_of(m) : Lane{};
-      const Points dp{values(m.derivative(0)), values(m.derivative(1)), values(m.derivative(2))};
-      for (int i = 0; i < 3; ++i) {
-        const Lane& x = offset_[i];
-        Lane sum;
-        for (Index g = 0; g < batch_size; ++g) {
-          sum[g] = bar[value * batch_size + g] *
-                   (dp[i][g] * radial_[0][g] + p[g] * x[g] * radial_[1][g]);
-        }
-        for (int j = 0; j < 3 && holds(adjoint, d_x); ++j) {
-          const Lane& y = offset_[j];
-          const Lane p_ij = values(m.derivative(i).derivative(j));
-          const double same_axis = i == j ? 1 : 0;
-          for (Index g = 0; g < batch_size; ++g) {
-            sum[g] += bar[(d_x + j) * batch_size + g] *
-                      (p_ij[g] * radial_[0][g] +
-                       (dp[i][g] * y[g] + dp[j][g] * x[g] + same_axis * p[g]) * radial_[1][g] +
-                       p[g] * x[g] * y[g] * radial_[2][g]);
-          }
-        }
-        if (holds(adjoint, laplacian)) {
-          const Lane p_i_laplacian = laplacian_of(m.derivative(i));
-          for (Index g = 0; g < batch_size; ++g) {
-            sum[g] += bar[laplacian * batch_size + g] *
-                      (p_i_laplacian[g] * radial_[0][g] + p_laplacian[g] * x[g] * radial_[1][g] +
-                       dp[i][g] * spread(0, g) + p[g] * x[g] * spread(1, g));
-          }
-        }
-        for (Index g = 0; g < batch_size; ++g) total[i][g] += sum[g];
-      }
+      add_slope_of_value(m, bar + value * batch_size, slope);
+      if (holds(adjoint, d_x)) add_slope_of_gradient(m, bar + d_x * batch_size, slope);
+      if (holds(adjoint, laplacian)) add_slope_of_laplacian(m, bar + laplacian * batch_size, slope);
     });
     for (int i = 0; i < 3; ++i) {
-      for (const double term : total[i]) gradient[i] -= term;  // A function depends on r − centre.
+      double sum = 0;
+#pragma omp simd reduction(+ : sum)
+      for (Index g = 0; g < batch_size; ++g) {
+        sum += slope.along[i][g] + slope.outward[g] * offset_[i][g];
+      }
+      gradient[i] -= sum;  // A function depends on r − centre.
     }
   }
 
@@ -128,6 +99,102 @@ class ShellOnBatch {
     }
   };
 
+  // Of a monomial, at each point.
+  struct Values {
+    double factor;
+    const double* x;
+    const double* y;
+    const double* z;
+
+    double operator[](Index g) const { return factor * x[g] * y[g] * z[g]; }
+  };
+
+  // A vector at each point: `along`, plus `outward` times the point's offset.
+  struct Slope {
+    Points along;
+    Lane outward;
+  };
+
+  void begin(int orders) {
+    reaches_ = true;
+    for (int order = 0; order < orders; ++order) radial_[order].fill(0);
+    for (int axis = 0; axis < 3; ++axis) {
+      powers_[axis][0].fill(1);
+      for (int k = 1; k <= l_; ++k) {
+        for (Index g = 0; g < batch_size; ++g) {
+          powers_[axis][k][g] = powers_[axis][k - 1][g] * offset_[axis][g];
+        }
+      }
+    }
+  }
+
+  void add_primitive(double exponent, double coefficient, int orders) {
+    Lane argument;
+    Lane term;
+    for (Index g = 0; g < batch_size; ++g) {
+      const double product = exponent * r2_[g];
+      argument[g] = product < negligible_exponent ? product : 0;
+      term[g] = product < negligible_exponent ? coefficient : 0;
+    }
+    for (Index g = 0; g < batch_size; ++g) term[g] *= decay(argument[g]);
+    double factor = 1;
+    for (int order = 0; order < orders; ++order, factor *= -2 * exponent) {
+      for (Index g = 0; g < batch_size; ++g) radial_[order][g] += factor * term[g];
+    }
+  }
+
+  // Each adds the gradient of `bar` times a field of the function P R.
+  void add_slope_of_value(const Monomial& m, const double* bar, Slope& slope) const {
+    const Values p = values(m);
+#pragma omp simd
+    for (Index g = 0; g < batch_size; ++g) slope.outward[g] += bar[g] * p[g] * radial_[1][g];
+    for (int i = 0; i < 3; ++i) add_term(m.derivative(i), bar, radial_[0], slope.along[i]);
+  }
+
+  void add_slope_of_gradient(const Monomial& m, const double* bar, Slope& slope) const {
+    const Values p = values(m);
+    Lane radially;  // bar · offset
+#pragma omp simd
+    for (Index g = 0; g < batch_size; ++g) {
+      radially[g] = bar[g] * offset_[0][g] + bar[batch_size + g] * offset_[1][g] +
+                    bar[2 * batch_size + g] * offset_[2][g];
+      slope.outward[g] += radially[g] * p[g] * radial_[2][g];
+    }
+    for (int i = 0; i < 3; ++i) {
+      const double* bar_i = bar + i * batch_size;
+      const Monomial m_i = m.derivative(i);
+      add_term(m, bar_i, radial_[1], slope.along[i]);
+      add_term(m_i, radially.data(), radial_[1], slope.along[i]);
+      add_term(m_i, bar_i, radial_[1], slope.outward);
+      for (int j = 0; j < 3; ++j) add_term(m_i.derivative(j), bar_i, radial_[0], slope.along[j]);
+    }
+  }
+
+  void add_slope_of_laplacian(const Monomial& m, const double* bar, Slope& slope) const {
+    const Values p = values(m);
+    const Lane p_laplacian = laplacian_of(m);
+    Lane spreads;
+#pragma omp simd
+    for (Index g = 0; g < batch_size; ++g) {
+      spreads[g] = spread(0, g);
+      slope.outward[g] += bar[g] * (p_laplacian[g] * radial_[1][g] + p[g] * spread(1, g));
+    }
+    for (int i = 0; i < 3; ++i) {
+      const Monomial m_i = m.derivative(i);
+      add_term(m_i, bar, spreads, slope.along[i]);
+      for (int j = 0; j < 3; ++j) {
+        add_term(m_i.derivative(j).derivative(j), bar, radial_[0], slope.along[i]);
+      }
+    }
+  }
+
+  void add_term(const Monomial& m, const double* bar, const Lane& radial, Lane& sum) const {
+    if (m.factor == 0) return;
+    const Values p = values(m);
+#pragma omp simd
+    for (Index g = 0; g < batch_size; ++g) sum[g] += p[g] * bar[g] * radial[g];
+  }
+
   template <class F>
   void for_each_monomial(F f) const {
     Index function = 0;
@@ -136,23 +203,19 @@ class ShellOnBatch {
     }
   }
 
-  void add_values(const Monomial& m, Lane& sum) const {
-    if (m.factor == 0) return;
-    const Lane& x = powers_[0][m.power[0]];
-    const Lane& y = powers_[1][m.power[1]];
-    const Lane& z = powers_[2][m.power[2]];
-    for (Index g = 0; g < batch_size; ++g) sum[g] += m.factor * x[g] * y[g] * z[g];
-  }
-
-  [[nodiscard]] Lane values(const Monomial& m) const {
-    Lane sum{};
-    add_values(m, sum);
-    return sum;
+  [[nodiscard]] Values values(const Monomial& m) const {
+    return {m.factor, powers_[0][m.power[0]].data(), powers_[1][m.power[1]].data(),
+            powers_[2][m.power[2]].data()};
   }
 
   [[nodiscard]] Lane laplacian_of(const Monomial& m) const {
     Lane sum{};
-    for (int axis = 0; axis < 3; ++axis) add_values(m.derivative(axis).derivative(axis), sum);
+    for (int axis = 0; axis < 3; ++axis) {
+      const Values p = values(m.derivative(axis).derivative(axis));
+      if (p.factor == 0) continue;
+#pragma omp simd
+      for (Index g = 0; g < batch_size; ++g) sum[g] += p[g];
+    }
     return sum;
   }
 
@@ -164,8 +227,8 @@ class ShellOnBatch {
   int l_;
   bool reaches_ = false;
   Points offset_;
-  Lane r2_{};
-  std::array<Lane, 4> radial_{};
+  Lane r2_;
+  std::array<Lane, 4> radial_;
   std::array<std::array<Lane, max_angular_momentum + 1>, 3> powers_;
 };
 
@@ -186,6 +249,7 @@ Collocation::Collocation(const std::vector<Shell>& shells, ConstMatrix coefficie
       functions_(coefficients.rows, field_count * batch_size),
       orbitals_(coefficients.cols, field_count * batch_size) {}
 
+DNO_VECTORIZED
 Matrix Collocation::evaluate(ConstMatrix points) {
   for (Index g = 0; g < batch_size; ++g) {
     for (int axis = 0; axis < 3; ++axis) {
@@ -196,7 +260,7 @@ Matrix Collocation::evaluate(ConstMatrix points) {
   Index index = 0;
   Index first = 0;
   for (const Shell& shell : *shells_) {
-    const ShellOnBatch on_batch(shell, points_);
+    const ShellOnBatch on_batch(shell, points_, ShellOnBatch::orders_for(functions_.view()));
     if (on_batch.reaches()) {
       on_batch.write_fields(functions_.view().row_range(near_functions_, shell.size()));
       assign(near_coefficients_.view().row_range(near_functions_, shell.size()),
@@ -213,6 +277,7 @@ Matrix Collocation::evaluate(ConstMatrix points) {
   return orbitals_.view();
 }
 
+DNO_VECTORIZED
 void Collocation::add_derivatives(ConstMatrix adjoint, Matrix by_coefficient, Matrix by_center) {
   // Both buffers are spent by now, and are reused for their own adjoints.
   const Matrix functions = functions_.view().row_range(0, near_functions_);
@@ -230,7 +295,7 @@ void Collocation::add_derivatives(ConstMatrix adjoint, Matrix by_coefficient, Ma
   row = 0;
   for (Index i = 0; i < near_shells_; ++i) {
     const Shell& shell = (*shells_)[near_[i].shell];
-    ShellOnBatch(shell, points_)
+    ShellOnBatch(shell, points_, ShellOnBatch::orders_for(adjoint) + 1)
         .add_center_derivative(functions.row_range(row, shell.size()),
                                by_center.row(near_[i].shell));
     row += shell.size();
