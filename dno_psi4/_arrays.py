@@ -40,6 +40,18 @@ def lowest_modes(symmetric: Array, count: int) -> tuple[Array, Array]:
     return scipy.linalg.eigh(symmetric, subset_by_index=(0, count - 1))
 
 
+def rotated(columns: Array, generator: Array, n: int) -> Array:
+    """columns (K, M) times exp(generator), which is antisymmetric and zero in [n:, n:]."""
+    if len(generator) <= 2 * n:
+        return columns @ scipy.linalg.expm(generator)
+    # The first n columns mix with only n combinations of the rest.
+    partners, coupling = np.linalg.qr(generator[n:, :n])
+    small = np.block([[generator[:n, :n], -coupling.T], [coupling, np.zeros((n, n))]])
+    mixing = np.hstack([columns[:, :n], columns[:, n:] @ partners])
+    change = mixing @ (scipy.linalg.expm(small) - np.eye(2 * n))
+    return columns + np.hstack([change[:, :n], change[:, n:] @ partners.T])
+
+
 def symmetric_part(matrices: Array) -> Array:
     """(A + Aᵀ)/2 over the last two axes."""
     return 0.5 * (matrices + matrices.swapaxes(-1, -2))

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from .. import _core
-from .._arrays import Array, Indices, Mask, suits_single_precision
+from .._arrays import Array, Indices, Mask, rotated, suits_single_precision
 from .._basis.populations import Populations
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
@@ -110,7 +109,7 @@ class SurfacePoint:
 
     def moved(self, step: Array) -> "SurfacePoint":
         generator, root_change = self.from_coordinates(step)
-        orbitals = self.orbitals @ scipy.linalg.expm(generator)
+        orbitals = rotated(self.orbitals, generator, self.occupied.shape[1])
         roots, crossed = amplitudes.within_bounds(
             self.roots + root_change.reshape(self.roots.shape), _SLACK
         )
