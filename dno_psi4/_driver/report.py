@@ -11,6 +11,7 @@ from .._basis.symmetry import Asymmetry
 from .._integrals.plan import Plan, mebibytes
 from .._model.layout import Layout
 from .._model.state import State
+from .._newton.point import Slope
 from .._newton.trust_region import Iteration, Outcome
 from .._solver.search import Minimum
 from .._solver.surface import SurfacePoint
@@ -88,9 +89,13 @@ class Report:
     def stepped(self, iteration: Iteration[SurfacePoint]) -> None:
         self._steps += 1
         note = " ".join(filter(None, [iteration.note, "" if iteration.accepted else "rejected"]))
-        self._row(iteration.point, f"{iteration.change:.5e}", f"{iteration.radius:10.2e}  {note}")
+        self._row(
+            iteration.estimate or iteration.point,
+            f"{iteration.change:.5e}",
+            f"{iteration.radius:10.2e}  {note}",
+        )
 
-    def _row(self, point: SurfacePoint, change: str, rest: str = "") -> None:
+    def _row(self, point: Slope, change: str, rest: str = "") -> None:
         gradient = np.linalg.norm(point.gradient)
         row = (
             f"   @DNO iter {self._steps:3d}: {point.value:19.12f}{change:>14}{gradient:13.3e}{rest}"

@@ -101,7 +101,8 @@ def minimize(
     ):
         run = None
         if poor_runs < _MOST_POOR_RUNS and (coarse := point.coarse()) is not None:
-            run = _run(point, coarse, history, tolerance, min(_LONGEST_RUN, most_steps - steps))
+            most = min(_LONGEST_RUN, most_steps - steps)
+            run = _run(point, coarse, history, tolerance, most, observe)
             poor_runs = 0 if run is not None and 0.4 < run.quality < 1.6 else poor_runs + 1
         if run is not None and run.quality > 0:
             step, trial, steps = run.step, run.end, steps + run.steps
@@ -128,7 +129,14 @@ class _Run(Generic[P]):
     quality: float  # the true change of the value, over the likeness's
 
 
-def _run(point: P, coarse: P, history: _History, tolerance: float, most: int) -> _Run[P] | None:
+def _run(
+    point: P,
+    coarse: P,
+    history: _History,
+    tolerance: float,
+    most: int,
+    observe: Callable[[Iteration[P]], None],
+) -> _Run[P] | None:
     """Steps on the likeness. None if not even one leads down."""
     here = _Tilted(coarse, 0.0, point.gradient)
     total, steps, intact = np.zeros_like(point.gradient), 0, True
@@ -138,6 +146,9 @@ def _run(point: P, coarse: P, history: _History, tolerance: float, most: int) ->
             break
         step, there = found
         history.learn(here, step, there)
+        estimate = replace(there, value=point.value + there.value)
+        change, reach = there.value - here.value, float(abs(step).max())
+        observe(Iteration(steps + 1, there.point, change, reach, True, "coarse", estimate))
         total, steps, intact, here = total + step, steps + 1, there.continues(here), there
     if not here.value < 0:
         history.forget()

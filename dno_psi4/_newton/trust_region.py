@@ -38,6 +38,7 @@ class Iteration(Generic[P]):
     radius: float
     accepted: bool
     note: str = ""
+    estimate: Slope | None = None  # of the true value and gradient, if `point` is on a likeness
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def test_a_good_likeness_takes_most_of_the_steps():
             start, 100, steps.append, solver=IterativeSolver(), tolerance=1e-9
         )
         assert_allclose(outcome.point.x, 1, atol=1e-8)
-        counts.append(len(steps))
+        counts.append(sum(step.estimate is None for step in steps))
     assert counts[1] < counts[0] / 2
 
 
