@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Indices, complement, lowest_modes
+from .._arrays import Array, Indices, complement, lowest_modes, suits_single_precision
 from .._model.delta_no import Model
 from .._model.layout import Layout
 from .._newton import quasi_newton, trust_region
@@ -75,6 +75,22 @@ class Determinant:
     def fock(self) -> Array:
         """(K, K): the mean of the two spins' Fock matrices."""
         return self._spin_focks(self._operators()).mean(axis=0)
+
+    def coarsened(self) -> "Determinant":
+        """On the coarse integrals, if there are any.
+
+        What they lack of its Fock matrix joins the one-electron part, so that the energies of
+        determinants near it err only in second order.
+        """
+        fine = self.surface
+        if not fine.integrals.has_two_levels or not suits_single_precision(self.orbitals):
+            return self
+        occupied = np.ascontiguousarray(self.orbitals[:, : fine.model.layout.occupied])
+        integrals = fine.integrals.coarse(occupied)
+        assert integrals is not None
+        rough = replace(self, surface=replace(fine, integrals=integrals))
+        hamiltonian = fine.hamiltonian + self.fock() - rough.fock()
+        return replace(self, surface=replace(rough.surface, hamiltonian=hamiltonian))
 
     def point(self) -> SurfacePoint:
         """On the surface of the Hartree–Fock energy."""
@@ -157,8 +173,9 @@ class Determinant:
 
     def _spin_focks(self, operators: Array) -> Array:
         """(2, K, K), for α and β."""
-        coulomb, exchange = operators
-        closed = self.layout.closed
-        beta = self.surface.hamiltonian + coulomb.sum(axis=0)
-        beta += coulomb[:closed].sum(axis=0) - exchange[:closed].sum(axis=0)
-        return np.array([beta - exchange[closed:].sum(axis=0), beta])
+        electrons = _electrons(self.layout, self.layout.reference)
+        weights = np.array(
+            [np.r_[electrons, -np.ones_like(electrons)], np.r_[electrons, 1 - electrons]]
+        )
+        fields = weights.astype(operators.dtype) @ operators.reshape(weights.shape[1], -1)
+        return self.surface.hamiltonian + fields.reshape(2, *operators.shape[2:])

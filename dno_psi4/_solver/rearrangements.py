@@ -56,15 +56,15 @@ class Rearrangements:
                 yield title, self._starts.nudged(orbitals)
 
     def _arrangements(self, best: SurfacePoint) -> Iterator[tuple[str, Array]]:
-        own, fock = self._localized(Determinant.leading(best, BROKEN))
+        own, fock = self._localized(Determinant.leading(best, BROKEN).coarsened())
         transfers = list(islice(self._distinct(own), self._breadth))
         # Below the cost of nothing, the minimum is plainly wrong and not worth refining.
         urgent = [transfer for transfer in transfers if transfer.cost < 0]
         level = own.relaxed(*_RELAXATION)[0] if transfers else 0.0
-        yield from self._transferred(own, urgent, level)
+        yield from self._transferred(own, urgent, level, best.surface)
         for orbitals in self._paired(own, fock):
             yield "the same orbitals, paired anew", orbitals
-        yield from self._transferred(own, transfers[len(urgent) :], level)
+        yield from self._transferred(own, transfers[len(urgent) :], level, best.surface)
 
     def _distinct(self, determinant: Determinant) -> Iterator[Transfer]:
         most = min(_COST_PER_TRANSFER * self._breadth, _MOST_COST)
@@ -75,11 +75,15 @@ class Rearrangements:
                 yield transfer
 
     def _transferred(
-        self, origin: Determinant, transfers: list[Transfer], level: float
+        self, origin: Determinant, transfers: list[Transfer], level: float, exact: Surface
     ) -> Iterator[tuple[str, Array]]:
         for transfer in transfers:
             energy, relaxed = origin.after(transfer).relaxed(*_RELAXATION)
-            if energy > level + _PROMISING or any(
+            if energy > level + _PROMISING:
+                continue
+            if relaxed.surface is not exact:  # Twins agree only on the full integrals.
+                energy = replace(relaxed, surface=exact).point().value
+            if any(
                 broken == relaxed.broken and abs(energy - other) < _ALIKE_ENERGIES
                 for broken, other in self._tried
             ):
