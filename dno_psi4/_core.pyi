@@ -21,13 +21,22 @@ def set_kernel_context(factory: Callable[[], AbstractContextManager[object]] | N
     """Every threaded kernel will run inside `factory()`."""
 
 def unpack(tiling: Tiling, tiled: Array, squares: Array) -> None:
-    """Rows of tiled matrices, which may be float32, into squares (rows, K, K)."""
+    """Rows of tiled matrices into squares (rows, K, K). Both may be float32."""
 
 def copy_columns(source: Array, start: int, target: Array, to: int, count: int) -> None:
-    """As NumPy would, but on all threads. `target` may be float32."""
+    """As NumPy would, but on all threads."""
+
+def combine_rows(weights: Array, rows: Array, result: Array, accumulate: bool) -> None:
+    """weights @ rows into `result`, which may be `rows`. It and `weights` may be float32."""
 
 def half_transform(tiling: Tiling, integrals: Array, orbitals: Array, half: Array) -> None:
     """Rows of tiled integrals and orbitals (K, n) into half (rows, K + n, n)."""
+
+def symmetric_products(half: Array, left: Array, packed: Array) -> None:
+    """Into packed (rows, n (n + 1)/2): the symmetric part of (Q|left_p q), for left (K, n)."""
+
+def back_transform(plain: Array, relaxed: Array, left: Array, right: Array, /) -> Array:
+    """(Q, rows, columns), from weights packed like that, left (rows, 2n), right (2n, columns)."""
 
 def finish_exact_transform(half: Array, orbitals: Array, pairs: Array) -> None:
     """Into pairs (2, n, n, K, K): (pq|μν) and (pμ|qν)."""
@@ -65,13 +74,15 @@ def fitted_field(
     """The Coulomb matrix, tiled as (1, size), and the exchange matrix (K, K) of Σ φφ."""
 
 def add_fitted_exchange(half: Array, exchange: Array) -> None:
-    """Adds (qμ|qν) to exchange (n, K, K). `half` may be float32."""
+    """Adds (qμ|qν) to exchange (n, K, K). Both may be float32."""
 
 def rotation_hessian(fock: Array, pairs: Array, coupling: Array, rotations: Indices, /) -> Array:
     """(R, R) from fock (n, M, M), pairs (2, n, n, M, M) and rotations (R, 2)."""
 
-def factor_blocks(blocks: Array, empty: Array, offsets: Array, floor: float, /) -> Array:
-    """Cholesky factors (n, V, V) from blocks (n, K, K), empty (K, V) and offsets (n,)."""
+def factor_blocks(
+    own: Array, empty: Array, shared: Array, scales: Array, offsets: Array, floor: float, /
+) -> Array:
+    """Cholesky factors (n, V, V). `own` (n, K, K) may be float32."""
 
 def solve_blocks(factors: Array, vectors: Array, /) -> Array:
     """Solutions (n, V) for right-hand sides (n, V)."""

@@ -62,7 +62,8 @@ class Calculation:
         options = self.options
         return choose_layout(self.system.electrons, options.pairs, options.vacants, orbitals)
 
-    def plan(self, reserved_memory: int = 0) -> Plan:
+    def plan(self, afterwards: int = 0) -> Plan:
+        """With room for `afterwards` doubles in the place of the solver's."""
         system, size = self.system, (self.layout, self.system.shells.functions)
         algorithm = algorithms.choose(self.options.algorithm, *size)
         return make_plan(
@@ -71,8 +72,8 @@ class Calculation:
             system.scf_type == "PK",
             self.layout.occupied,
             algorithm,
-            algorithms.memory(algorithm, *size),
-            integrals.available_memory() - reserved_memory,
+            algorithms.memory(algorithm, *size, afterwards),
+            integrals.available_memory(),
             compat.thread_count(),
         )
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import scipy.linalg.blas
 
-from .._arrays import Array, symmetric_part
+from .._arrays import Array
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
 from .._integrals.fitted import FittedIntegrals
@@ -39,14 +40,13 @@ def _has_integrals(system: System) -> bool:
 
 
 def memory(system: System, layout: Layout, tiles: Tiles) -> int:
-    """The doubles that the gradient needs on top of the energy's."""
+    """The doubles that the contraction needs beside the integrals, once the solver is done."""
     k, n = system.shells.functions, layout.occupied
     largest = int(np.diff(system.shells.offsets).max())
     if system.fitting_shells is None:
         return max(_BLOCK, 6 * largest**2 * k**2)
     q = system.fitting_shells.functions
-    tallest = max(rows.stop - rows.start for rows, _ in tiles.corners)
-    return q * (6 * n**2 + 3 * q + tiles.largest + 4 * tallest * n)
+    return q * (5 * n * (n + 1) // 2 + 3 * q + tiles.largest)
 
 
 def contract(system: System, integrals: Integrals, density: RelaxedDensity) -> Array:
@@ -108,17 +108,28 @@ def _exact(shells: Shells, density: RelaxedDensity) -> Array:
 
 
 def _products(left: Array, right: Array) -> Array:
-    n = left.shape[1]
-    return symmetric_part(np.einsum("mp,nq->mnpq", left, right).reshape(-1, n, n))
+    """(μ ν, n (n + 1)/2): the symmetric part of left_μp right_νq."""
+    p, q = np.tril_indices(left.shape[1])
+    products = left[:, None, p] * right[:, q] + left[:, None, q] * right[:, p]
+    return 0.5 * products.reshape(-1, len(p))
 
 
 def _fitted(source: ThreeCenter, integrals: FittedIntegrals, density: RelaxedDensity) -> Array:
-    solve = integrals.metric_factor.T
-    factors = np.tensordot(solve, integrals.orbital_factors(density.orbitals), 1)
-    changes = np.tensordot(solve, 2 * symmetric_part(integrals.orbital_factors(density.change)), 1)
+    factors, changes = map(integrals.symmetric_products, (density.orbitals, 2 * density.change))
+    factors, changes = (_solved(integrals.metric_factor, each) for each in (factors, changes))
     plain, relaxed = density.weights(factors, changes)
-    by_metric = np.tensordot(factors, relaxed, ((1, 2), (1, 2)))
-    by_metric += np.tensordot(changes, plain, ((1, 2), (1, 2)))
+    p, q = np.tril_indices(density.orbitals.shape[1])
+    copies = np.where(p == q, 1.0, 2.0)
+    factors *= copies
+    changes *= copies
+    by_metric = factors @ relaxed.T + changes @ plain.T
     del factors, changes
     by_integrals = partial(density.back_transform, plain, relaxed)
     return 2 * source.pull_back(by_integrals) - source.pull_back_metric(by_metric)
+
+
+def _solved(factor: Array, products: Array) -> Array:
+    """Rᵀ (Q, Q) times the products (Q, ·), which it overwrites."""
+    return scipy.linalg.blas.dtrmm(
+        1.0, factor.T, products.T, side=1, lower=1, trans_a=1, overwrite_b=True
+    ).T

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg.blas
 
 from .. import _core
 from .._arrays import Array
@@ -139,13 +138,15 @@ class FittedIntegrals(Integrals):
 
     def _add_coulomb(self, rows: slice, densities: Array, coulomb: Array) -> None:
         """coulomb (count, tiles.size) += Σ_Q densities (Q, count) (Q|μν), with no temporary."""
-        block = self.three_index.read(rows)
-        scipy.linalg.blas.dgemm(1.0, block.T, densities, 1.0, coulomb.T, overwrite_c=True)
+        _core.combine_rows(densities.T, self.three_index.read(rows), coulomb, True)
 
-    def orbital_factors(self, left: Array) -> Array:
-        """(Q, n, n): (Q|pq) with the orbitals `left` (K, n) for p and the current ones for q."""
-        k = len(left)
-        return np.concatenate([left.T @ half[:, :k] for _, half in self._halves()])
+    def symmetric_products(self, left: Array) -> Array:
+        """(Q, n (n + 1)/2): the symmetric part of (Q|pq), with the orbitals `left` (K, n) for p."""
+        n = left.shape[1]
+        packed = np.empty((len(self.metric_factor), n * (n + 1) // 2))
+        for rows, half in self._halves():
+            _core.symmetric_products(half, left, packed[rows])
+        return packed
 
 
 def _as_half(block: Array, orbitals: Array) -> Array:

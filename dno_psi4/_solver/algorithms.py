@@ -24,12 +24,14 @@ def choose(algorithm: str, layout: Layout, functions: int) -> str:
     return "dense" if _variables(layout, functions) <= _DENSE_VARIABLES else "quasi-newton"
 
 
-def memory(algorithm: str, layout: Layout, functions: int) -> int:
-    """In doubles, without the integrals."""
+def memory(algorithm: str, layout: Layout, functions: int, afterwards: int) -> int:
+    """In doubles, without the integrals. What is needed `afterwards` takes the solver's place."""
     n, square, variables = layout.occupied, functions**2, _variables(layout, functions)
     if algorithm == "dense":
-        return (40 + 6 * n**2) * square + 5 * variables**2
-    return (40 + 4 * n) * square + 5 * min(MOST_VECTORS, variables) * variables
+        solver = 6 * n**2 * square + 5 * variables**2
+    else:
+        solver = 4 * n * square + 5 * min(MOST_VECTORS, variables) * variables
+    return 40 * square + max(solver, afterwards)
 
 
 def descent(algorithm: str, tolerance: float) -> tuple[Descent, int]:

@@ -30,12 +30,14 @@ class Preconditioner:
 
         # 2 F^p, plus the response of orbital p to its own change.
         weights = 4 * np.hstack([a + np.diag(np.diag(b)), b + np.diag(np.diag(2 * a + b))])
-        blocks = np.tensordot(weights, operators.reshape(2 * n, *operators.shape[2:]), 1)
-        del operators
-        for p, occupation in enumerate(density.occupations):
-            blocks[p] += 2 * occupation * surface.hamiltonian
+        own = np.empty_like(operators[0])
+        rows = operators.reshape(2 * n, -1)
+        _core.combine_rows(weights.astype(own.dtype), rows, own.reshape(n, -1), False)
+        del operators, rows
+        empty = point.orbitals[:, n:]
+        shared = empty.T @ surface.hamiltonian @ empty
         self._factors = _core.factor_blocks(
-            blocks, point.orbitals[:, n:], np.diag(point.forces), floor
+            own, empty, shared, 2 * density.occupations, np.diag(point.forces), floor
         )
 
         coulomb, exchange = point.two_electron

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _core
 from .._arrays import Array, symmetric_part
 from .._model.state import Derivatives
 from .._newton.response import solve
@@ -30,25 +31,23 @@ class RelaxedDensity:
     def weights(self, factors: Array, factor_changes: Array) -> tuple[Array, Array]:
         """Z and Z + ΔZ, where the two-electron energy is Σ_Q tr(t_Q Z_Q).
 
-        The factors t (Q, n, n) are those of (pq|rs) = Σ_Q t_Qpq t_Qrs.
+        The factors t are those of (pq|rs) = Σ_Q t_Qpq t_Qrs. All are lower triangles, packed as
+        (Q, n (n + 1)/2).
         """
-        plain = _weights(self.coupling, factors)
         relaxed = _weights(self.coupling + self.coupling_change, factors)
         relaxed += _weights(self.coupling, factor_changes)
-        return plain, relaxed
+        return _weights(self.coupling, factors), relaxed
 
     def back_transform(self, plain: Array, relaxed: Array, rows: slice, columns: slice) -> Array:
         """(Q, rows, columns): the weights over basis functions, with their change along z."""
-        c, x = self.orbitals, self.change
-        left = np.concatenate([c[rows] @ relaxed + x[rows] @ plain, c[rows] @ plain], axis=2)
-        right = np.hstack([c[columns], x[columns]])
-        return (left.reshape(-1, right.shape[1]) @ right.T).reshape(len(left), -1, len(right))
+        both = np.hstack([self.orbitals, self.change])
+        return _core.back_transform(plain, relaxed, both[rows], both[columns].T)
 
 
 def _weights(coupling: Array, factors: Array) -> Array:
-    weights = coupling[1] * factors
-    diagonal = np.arange(factors.shape[1])
-    weights[:, diagonal, diagonal] += factors[:, diagonal, diagonal] @ coupling[0]
+    p, q = np.tril_indices(coupling.shape[1])
+    weights = coupling[1, p, q] * factors
+    weights[:, p == q] += factors[:, p == q] @ coupling[0]
     return weights
 
 

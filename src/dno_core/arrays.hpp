@@ -98,7 +98,8 @@ inline Array zeros(Shape shape) {
   return array;
 }
 
-inline Matrix matrix_out(Array& array) {
+template <class T>
+View<T> matrix_out(ArrayOf<T>& array) {
   return {array.mutable_data(), array.shape(0), array.shape(1)};
 }
 

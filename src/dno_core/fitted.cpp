@@ -1,7 +1,6 @@
 #include "fitted.hpp"
 
 #include <algorithm>
-#include <type_traits>
 #include <vector>
 
 #include "blas.hpp"
@@ -75,25 +74,6 @@ void add_weights(const Coupling& coupling, const Factor& t, View<T> z) {
     z_row[p] += static_cast<T>(diagonal);
   }
 }
-
-// Gives matrices of one shape in the precision To, copying them only if theirs differs.
-template <class To, class From>
-class Converter {
- public:
-  Converter(Index rows, Index cols) : storage_(std::is_same_v<To, From> ? 0 : rows, cols) {}
-
-  View<const To> operator()(View<const From> matrix) {
-    if constexpr (std::is_same_v<To, From>) {
-      return matrix;
-    } else {
-      assign(storage_.view(), matrix);
-      return storage_.view();
-    }
-  }
-
- private:
-  Buffer<To> storage_;
-};
 
 // One thread's work on the change of the terms, a fitting function at a time.
 template <class T, class S>
@@ -265,18 +245,13 @@ void add_fitted_advance(const Tiling& tiling, View<const float> integrals, Stack
 }
 
 template <class S>
-void add_fitted_exchange(Stack<const S> half, Stack<double> exchange) {
+void add_fitted_exchange(Stack<const S> half, Stack<S> exchange) {
   const Index n = half.cols;
   const Index k = half.rows - n;
   // Gathering several orbitals at once reads `half` less often, but every thread must have some.
-  const Index group = std::clamp<Index>(n / (2 * Index{thread_count}), 1, 8);
+  const Index group = std::clamp<Index>(n / (2 * Index{thread_count}), 1, 64 / sizeof(S));
   constexpr Index chunk = 128;
-  struct Scratch {
-    Buffer<S> gathered;
-    Buffer<S> product;
-  };
-  const Scratch scratch{{group * chunk, k}, {k, k}};
-  parallel_for((n + group - 1) / group, scratch, [&](Index g, Scratch& s) {
+  parallel_for((n + group - 1) / group, Buffer<S>(group * chunk, k), [&](Index g, Buffer<S>& own) {
     const Index first = g * group;
     const Index orbitals = std::min(group, n - first);
     for (Index start = 0; start < half.count; start += chunk) {
@@ -284,15 +259,12 @@ void add_fitted_exchange(Stack<const S> half, Stack<double> exchange) {
       for (Index row = 0; row < count; ++row) {
         const View<const S> mixed = half[start + row];
         for (Index q = 0; q < orbitals; ++q) {
-          for (Index mu = 0; mu < k; ++mu) s.gathered(q * chunk + row, mu) = mixed(mu, first + q);
+          for (Index mu = 0; mu < k; ++mu) own(q * chunk + row, mu) = mixed(mu, first + q);
         }
       }
       for (Index q = 0; q < orbitals; ++q) {
-        const View<S> rows = s.gathered.view().row_range(q * chunk, count);
-        blas::multiply_tn_lower(rows, rows, s.product.view());
-        for (Index mu = 0; mu < k; ++mu) {
-          for (Index nu = 0; nu <= mu; ++nu) exchange[first + q](mu, nu) += s.product(mu, nu);
-        }
+        const View<S> rows = own.view().row_range(q * chunk, count);
+        blas::multiply_tn_lower(rows, rows, exchange[first + q], 1);
       }
     }
     for (Index q = first; q < first + orbitals; ++q) mirror(exchange[q]);
@@ -300,7 +272,7 @@ void add_fitted_exchange(Stack<const S> half, Stack<double> exchange) {
 }
 
 template void add_fitted_exchange(Stack<const double>, Stack<double>);
-template void add_fitted_exchange(Stack<const float>, Stack<double>);
+template void add_fitted_exchange(Stack<const float>, Stack<float>);
 
 template <class T>
 void add_fitted_field(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,

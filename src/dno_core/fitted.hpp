@@ -39,7 +39,7 @@ void add_fitted_advance(const Tiling& tiling, View<const float> integrals, Stack
 
 // exchange[q] (K, K) += (qμ|qν)
 template <class S>
-void add_fitted_exchange(Stack<const S> half, Stack<double> exchange);
+void add_fitted_exchange(Stack<const S> half, Stack<S> exchange);
 
 // Adds the Coulomb matrix (1, tiling.size()) and the lower triangle of the exchange matrix (K, K)
 // of the density Σ φφ over the orbitals (K, n). T is the precision of the products.

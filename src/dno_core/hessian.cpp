@@ -42,27 +42,39 @@ void rotation_hessian(const HessianTerms& terms, View<const std::int64_t> rotati
   });
 }
 
-void factor_blocks(Stack<const double> blocks, ConstMatrix empty, const double* offsets,
-                   double floor, Stack<double> factors) {
+template <class S>
+void factor_blocks(const BlockTerms<S>& terms, double floor, Stack<double> factors) {
+  const Index k = terms.empty.rows;
+  const Index v = terms.empty.cols;
+  Converter<S, double> convert(k, v);
+  const View<const S> empty = convert(terms.empty);
   struct Scratch {
-    Buffer<> half;
+    Buffer<S> half;
+    Buffer<S> own;
     Buffer<> block;
   };
-  const Scratch scratch{{empty.rows, empty.cols}, {empty.cols, empty.cols}};
-  parallel_for(blocks.count, scratch, [&](Index p, Scratch& s) {
-    blas::multiply(blocks[p], empty, s.half.view());
-    blas::multiply_tn_lower(empty, s.half.view(), s.block.view());
-    mirror(s.block.view());
+  parallel_for(terms.own.count, Scratch{{k, v}, {v, v}, {v, v}}, [&](Index p, Scratch& s) {
+    blas::multiply(terms.own[p], empty, s.half.view());
+    blas::multiply_tn_lower(empty, s.half.view(), s.own.view());
+    for (Index a = 0; a < v; ++a) {
+      for (Index b = 0; b <= a; ++b) {
+        s.block(a, b) = s.block(b, a) = s.own(a, b) + terms.scales[p] * terms.shared(a, b);
+      }
+      s.block(a, a) -= terms.offsets[p];
+    }
     // A few failed factorisations bracket a negative eigenvalue for less than an eigensolver costs.
     constexpr int most_tries = 64;
     double shift = 0;
     for (int tries = 0; tries < most_tries; ++tries) {
-      if (factor_shifted(s.block.view(), shift - offsets[p], factors[p])) break;
+      if (factor_shifted(s.block.view(), shift, factors[p])) break;
       shift = 2 * shift + floor;
     }
-    factor_shifted(s.block.view(), 1.5 * shift + floor - offsets[p], factors[p]);
+    factor_shifted(s.block.view(), 1.5 * shift + floor, factors[p]);
   });
 }
+
+template void factor_blocks(const BlockTerms<double>&, double, Stack<double>);
+template void factor_blocks(const BlockTerms<float>&, double, Stack<double>);
 
 void solve_blocks(Stack<const double> factors, Matrix vectors) {
   parallel_for(factors.count, [&](Index p) { blas::cholesky_solve(factors[p], vectors.row(p)); });

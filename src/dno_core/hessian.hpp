@@ -22,10 +22,19 @@ struct HessianTerms {
 void rotation_hessian(const HessianTerms& terms, View<const std::int64_t> rotations,
                       Matrix hessian);
 
-// factors[p] (V, V) is the Cholesky factor of emptyᵀ blocks[p] empty − offsets[p], where blocks[p]
-// is (K, K) and empty is (K, V). Its eigenvalues are shifted to be at least `floor`.
-void factor_blocks(Stack<const double> blocks, ConstMatrix empty, const double* offsets,
-                   double floor, Stack<double> factors);
+// Block p is emptyᵀ own[p] empty + scales[p] shared − offsets[p].
+template <class S>
+struct BlockTerms {
+  Stack<const S> own;     // [p] (K, K)
+  ConstMatrix empty;      // (K, V)
+  ConstMatrix shared;     // (V, V)
+  const double* scales;   // (n)
+  const double* offsets;  // (n)
+};
+
+// factors[p] (V, V) is the Cholesky factor of block p, shifted to have no eigenvalue below `floor`.
+template <class S>
+void factor_blocks(const BlockTerms<S>& terms, double floor, Stack<double> factors);
 
 // Overwrites row p of `vectors` (n, V) with the solution for block p.
 void solve_blocks(Stack<const double> factors, Matrix vectors);

@@ -8,6 +8,7 @@
 
 #include "arrays.hpp"
 #include "blas.hpp"
+#include "combine.hpp"
 #include "fitted.hpp"
 #include "grid.hpp"
 #include "hessian.hpp"
@@ -99,23 +100,31 @@ std::tuple<Array, Array> two_electron_terms(Index k, Index n, Kernel kernel) {
 }
 
 template <class S>
-void py_unpack(const Tiling& tiling, const ArrayOf<S>& tiled, Array& squares) {
+void py_unpack(const Tiling& tiling, const ArrayOf<S>& tiled, ArrayOf<S>& squares) {
   const auto rows = bulk_matrix_in(tiled, {any, tiling.size()}, "tiled");
   check_shape(squares, {rows.rows, tiling.functions(), tiling.functions()}, "squares");
-  const Stack<double> out = stack_out(squares);
+  const Stack<S> out = stack_out(squares);
   parallel_for(rows.rows, [&](Index row) { tiling.unpack(rows.row(row), out[row]); });
 }
 
-template <class T>
-void py_copy_columns(const Array& source, Index from, ArrayOf<T>& target, Index to, Index count) {
+void py_copy_columns(const Array& source, Index from, Array& target, Index to, Index count) {
   const auto in = bulk_matrix_in(source, {any, any}, "source");
   check_shape(target, {in.rows, any}, "target");
-  const View<T> out(target.mutable_data(), in.rows, target.shape(1));
+  const Matrix out = matrix_out(target);
   require(std::min({from, to, count}) >= 0 && count <= std::min(in.cols - from, out.cols - to),
           "the columns must lie within both matrices");
   parallel_for(in.rows, [&](Index row) {
     assign(out.row_range(row, 1).col_range(to, count), in.row_range(row, 1).col_range(from, count));
   });
+}
+
+template <class T, class S>
+void py_combine_rows(const ArrayOf<T>& weights, const ArrayOf<S>& rows, ArrayOf<T>& result,
+                     bool accumulate) {
+  const auto in = bulk_matrix_in(rows, {any, any}, "rows");
+  const auto w = bulk_matrix_in(weights, {any, in.rows}, "weights");
+  check_shape(result, {w.rows, in.cols}, "result");
+  combine_rows(w, in, matrix_out(result), accumulate);
 }
 
 void py_half_transform(const Tiling& tiling, const Array& integrals, const Array& orbitals,
@@ -124,6 +133,26 @@ void py_half_transform(const Tiling& tiling, const Array& integrals, const Array
   const auto c = matrix_in(orbitals, {tiling.functions(), any}, "orbitals");
   check_shape(half, {rows.rows, c.rows + c.cols, c.cols}, "half");
   half_transform(tiling, rows, c, stack_out(half));
+}
+
+void py_symmetric_products(const Array& half, const Array& left, Array& packed) {
+  const auto x = matrix_in(left, {any, any}, "left");
+  const auto rows = bulk_stack_in(half, {any, x.rows + x.cols, x.cols}, "half");
+  check_shape(packed, {rows.count, x.cols * (x.cols + 1) / 2}, "packed");
+  symmetric_products(rows, x, matrix_out(packed));
+}
+
+Array py_back_transform(const Array& plain, const Array& relaxed, const Array& left,
+                        const Array& right) {
+  const auto rows = matrix_in(left, {any, any}, "left");
+  const Index n = rows.cols / 2;
+  require(rows.cols == 2 * n, "left must have the shape (rows, 2 n)");
+  const auto columns = matrix_in(right, {2 * n, any}, "right");
+  const auto first = bulk_matrix_in(plain, {any, n * (n + 1) / 2}, "plain");
+  const auto second = bulk_matrix_in(relaxed, {first.rows, first.cols}, "relaxed");
+  Array result({first.rows, rows.rows, columns.cols});
+  back_transform(first, second, rows, columns, stack_out(result));
+  return result;
 }
 
 void py_finish_exact_transform(const Array& half, const Array& orbitals, Array& pairs) {
@@ -189,7 +218,7 @@ std::tuple<Array, Array> py_fitted_field(const Tiling& tiling, const Array& inte
 }
 
 template <class S>
-void py_add_fitted_exchange(const ArrayOf<S>& half, Array& exchange) {
+void py_add_fitted_exchange(const ArrayOf<S>& half, ArrayOf<S>& exchange) {
   const auto rows = half_in(half);
   const Index k = rows.rows - rows.cols;
   check_shape(exchange, {rows.cols, k, k}, "exchange");
@@ -214,14 +243,21 @@ Array py_rotation_hessian(const Array& fock, const Array& pairs, const Array& co
   return hessian;
 }
 
-Array py_factor_blocks(const Array& blocks, const Array& empty, const Array& offsets,
-                       double floor) {
+template <class S>
+Array py_factor_blocks(const ArrayOf<S>& own, const Array& empty, const Array& shared,
+                       const Array& scales, const Array& offsets, double floor) {
   const auto v = matrix_in(empty, {any, any}, "empty");
-  const auto stack = stack_in(blocks, {any, v.rows, v.rows}, "blocks");
-  const double* shifts = vector_in(offsets, stack.count, "offsets");
+  const auto stack = bulk_stack_in(own, {any, v.rows, v.rows}, "own");
+  const BlockTerms<S> terms{stack, v, matrix_in(shared, {v.cols, v.cols}, "shared"),
+                            vector_in(scales, stack.count, "scales"),
+                            vector_in(offsets, stack.count, "offsets")};
   require(std::isfinite(floor) && floor > 0, "floor must be positive");
-  Array factors = zeros({stack.count, v.cols, v.cols});
-  factor_blocks(stack, v, shifts, floor, stack_out(factors));
+  Array factors({stack.count, v.cols, v.cols});
+  const Stack<double> out = stack_out(factors);
+  factor_blocks(terms, floor, out);
+  for (Index p = 0; p < out.count && v.cols > 0; ++p) {
+    require(std::isfinite(out[p](0, 0)), "own holds a NaN or an infinity");
+  }
   return factors;
 }
 
@@ -406,10 +442,18 @@ PYBIND11_MODULE(_core, module) {
   };
   threaded("unpack", py_unpack<double>, arg("tiling"), arg("tiled"), arg("squares").noconvert());
   threaded("unpack", py_unpack<float>, arg("tiling"), arg("tiled"), arg("squares").noconvert());
-  threaded("copy_columns", py_copy_columns<double>, arg("source"), arg("start"),
-           arg("target").noconvert(), arg("to"), arg("count"));
-  threaded("copy_columns", py_copy_columns<float>, arg("source"), arg("start"),
-           arg("target").noconvert(), arg("to"), arg("count"));
+  threaded("copy_columns", py_copy_columns, arg("source"), arg("start"), arg("target").noconvert(),
+           arg("to"), arg("count"));
+  const auto combining = [&threaded](auto function) {
+    threaded("combine_rows", function, arg("weights"), arg("rows"), arg("result").noconvert(),
+             arg("accumulate"));
+  };
+  combining(py_combine_rows<double, double>);
+  combining(py_combine_rows<float, float>);
+  combining(py_combine_rows<float, double>);
+  threaded("symmetric_products", py_symmetric_products, arg("half"), arg("left"),
+           arg("packed").noconvert());
+  threaded("back_transform", py_back_transform);
   threaded("half_transform", py_half_transform, arg("tiling"), arg("integrals"), arg("orbitals"),
            arg("half").noconvert());
   threaded("finish_exact_transform", py_finish_exact_transform, arg("half"), arg("orbitals"),
@@ -426,7 +470,8 @@ PYBIND11_MODULE(_core, module) {
   threaded("add_fitted_exchange", py_add_fitted_exchange<float>, arg("half"),
            arg("exchange").noconvert());
   threaded("rotation_hessian", py_rotation_hessian);
-  threaded("factor_blocks", py_factor_blocks);
+  threaded("factor_blocks", py_factor_blocks<double>);
+  threaded("factor_blocks", py_factor_blocks<float>);
   threaded("solve_blocks", py_solve_blocks);
   threaded("three_center_integrals", py_three_center_integrals);
   threaded("pull_back_three_center", py_pull_back_three_center);

@@ -59,7 +59,7 @@ class Tiling {
 
   // square (K, K) = the tiled matrix
   template <class T>
-  void unpack(const T* matrix, Matrix square) const {
+  void unpack(const T* matrix, View<T> square) const {
     set_zero(square);
     for (const Tile& t : tiles_) {
       assign(square.row_range(t.row, t.rows).col_range(t.col, t.cols),

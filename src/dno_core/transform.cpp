@@ -7,6 +7,14 @@
 #include "parallel.hpp"
 
 namespace dno {
+namespace {
+
+void unpack_triangle(const double* packed, Matrix square) {
+  for (Index p = 0; p < square.rows; packed += ++p) std::copy_n(packed, p + 1, square.row(p));
+  mirror(square);
+}
+
+}  // namespace
 
 void half_transform(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,
                     Stack<double> half) {
@@ -17,6 +25,35 @@ void half_transform(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orb
     tiling.multiply(integrals.row(row), orbitals, mixed);
     blas::multiply_tn_lower(orbitals, mixed, half[row].row_range(k, n));
     mirror(half[row].row_range(k, n));
+  });
+}
+
+void symmetric_products(Stack<const double> half, ConstMatrix left, Matrix packed) {
+  const Index n = left.cols;
+  parallel_for(half.count, Buffer<>(n, n), [&](Index row, Buffer<>& square) {
+    blas::multiply_tn(left, half[row].row_range(0, left.rows), square.view());
+    double* element = packed.row(row);
+    for (Index p = 0; p < n; ++p) {
+      for (Index q = 0; q <= p; ++q) *element++ = 0.5 * (square(p, q) + square(q, p));
+    }
+  });
+}
+
+void back_transform(ConstMatrix plain, ConstMatrix relaxed, ConstMatrix left, ConstMatrix right,
+                    Stack<double> result) {
+  const Index n = left.cols / 2;
+  struct Scratch {
+    Buffer<> weights;  // (2 n, n): relaxed above plain
+    Buffer<> halfway;  // like left
+  };
+  parallel_for(result.count, Scratch{{2 * n, n}, {left.rows, 2 * n}}, [&](Index row, Scratch& s) {
+    const Matrix weights = s.weights.view();
+    const Matrix halfway = s.halfway.view();
+    unpack_triangle(relaxed.row(row), weights.row_range(0, n));
+    unpack_triangle(plain.row(row), weights.row_range(n, n));
+    blas::multiply(left, weights, halfway.col_range(0, n));
+    blas::multiply(left.col_range(0, n), weights.row_range(n, n), halfway.col_range(n, n));
+    blas::multiply(halfway, right, result[row]);
   });
 }
 

@@ -18,4 +18,13 @@ void half_transform(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orb
 void finish_exact_transform(Stack<const double> half, ConstMatrix orbitals, Stack<double> coulomb,
                             Stack<double> exchange);
 
+// Row Q of `packed` is the lower triangle, row by row, of the symmetric part of (Q|left_p q), for
+// the orbitals `left` (K, n).
+void symmetric_products(Stack<const double> half, ConstMatrix left, Matrix packed);
+
+// result[Q] (rows, columns) = C relaxed_Q Cᵀ + X plain_Q Cᵀ + C plain_Q Xᵀ, for weights packed like
+// that. `left` (rows, 2 n) is those rows of (C X), and `right` (2 n, columns) is part of (C X)ᵀ.
+void back_transform(ConstMatrix plain, ConstMatrix relaxed, ConstMatrix left, ConstMatrix right,
+                    Stack<double> result);
+
 }  // namespace dno

@@ -84,6 +84,25 @@ void add(View<To> to, View<From> from) {
   for_each(to, from, [](To& a, From b) { a += static_cast<To>(b); });
 }
 
+// Gives matrices of one shape in the precision To, copying them only if theirs differs.
+template <class To, class From>
+class Converter {
+ public:
+  Converter(Index rows, Index cols) : storage_(std::is_same_v<To, From> ? 0 : rows, cols) {}
+
+  View<const To> operator()(View<const From> matrix) {
+    if constexpr (std::is_same_v<To, From>) {
+      return matrix;
+    } else {
+      assign(storage_.view(), matrix);
+      return storage_.view();
+    }
+  }
+
+ private:
+  Buffer<To> storage_;
+};
+
 // Copies the lower triangle onto the upper one.
 template <class T>
 void mirror(View<T> square) {

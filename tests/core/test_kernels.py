@@ -162,12 +162,31 @@ def test_rotation_hessian_of_a_one_electron_energy(rng):
 def test_blocks_are_solved_and_made_positive(rng):
     empty = ortho_group.rvs(K, random_state=1)[:, :6]
     blocks = symmetric(rng, 2, K, K)
-    factors = _core.factor_blocks(blocks, empty, np.array([-50.0, 0.0]), 0.1)
+    shared, scales = symmetric(rng, 6, 6), np.array([0.5, 2.0])
+    factors = _core.factor_blocks(blocks, empty, shared, scales, np.array([-50.0, 0.0]), 0.1)
     inverses = np.stack([_core.solve_blocks(factors, [unit, unit]) for unit in np.eye(6)], axis=1)
-    projected = empty.T @ blocks @ empty
+    projected = empty.T @ blocks @ empty + scales[:, None, None] * shared
     assert_allclose(np.linalg.inv(inverses[0]), projected[0] + 50.1 * np.eye(6), atol=1e-10)
     assert np.linalg.eigvalsh(projected[1])[0] < 0
     assert np.linalg.eigvalsh(np.linalg.inv(inverses[1]))[0] > 0.1
+
+
+@pytest.mark.parametrize("kinds", ["dd", "fd", "ff"])
+def test_rows_are_combined(rng, kinds):
+    """Over several slices and stretches, with weights of which some slices end early."""
+    weights = np.triu(rng.standard_normal((200, 300))).astype(kinds[0])
+    rows = rng.standard_normal((300, 389)).astype(kinds[1])
+    result = np.full((200, 389), np.nan, kinds[0])
+    for count in (1, 2):
+        _core.combine_rows(weights, rows, result, count > 1)
+        assert_allclose(result, count * weights @ rows, atol=2000 * np.finfo(kinds[0]).eps)
+
+
+def test_rows_are_combined_in_place(rng):
+    weights, rows = rng.standard_normal((2, 150, 150))
+    expected = weights @ rows
+    _core.combine_rows(weights, rows, rows, False)
+    assert_allclose(rows, expected, atol=1e-12)
 
 
 def test_commuting_matrices_are_diagonalized(rng):

@@ -14,7 +14,7 @@ from dno_psi4._integrals.coarse import CoarseIntegrals
 
 @pytest.mark.parametrize(
     ("geometry", "method", "mebibytes"),
-    [(WATER, "dno-ot26", 500), (METHYLENE, "dno-cs", 500), (WATER, "dno-cs", 14)],
+    [(WATER, "dno-ot26", 500), (METHYLENE, "dno-cs", 500), (WATER, "dno-cs", 8)],
 )
 def test_the_same_minimum_and_gradient(geometry, method, mebibytes, monkeypatch, output):
     def results():

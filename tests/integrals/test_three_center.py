@@ -6,7 +6,7 @@ import pytest
 
 from dno_psi4._host import threads
 from dno_psi4._host.basis import in_blocks, shells_of
-from dno_psi4._integrals.three_center import ThreeCenter, inverse_factor, multiply_in_place
+from dno_psi4._integrals.three_center import ThreeCenter, inverse_factor
 from dno_psi4._integrals.tiles import Tiles
 
 # The last atom is so far away that screening and the asymptotic Boys function come into play.
@@ -82,5 +82,5 @@ def test_the_inverse_leaves_out_dependent_functions():
     rng = np.random.default_rng(0)
     functions = rng.standard_normal((6, 4))
     metric, tile = functions @ functions.T, rng.standard_normal((6, 9))
-    fitted = multiply_in_place(inverse_factor(metric, 1e-10), tile.copy())
+    fitted = inverse_factor(metric, 1e-10) @ tile
     np.testing.assert_allclose(fitted.T @ fitted, tile.T @ np.linalg.pinv(metric, 1e-10) @ tile)
