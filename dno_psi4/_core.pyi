@@ -24,10 +24,7 @@ def unpack(tiling: Tiling, tiled: Array, squares: Array) -> None:
     """Rows of tiled matrices into squares (rows, K, K). Both may be float32."""
 
 def copy_columns(source: Array, start: int, target: Array, to: int, count: int) -> None:
-    """As NumPy would, but on all threads."""
-
-def combine_rows(weights: Array, rows: Array, result: Array, accumulate: bool) -> None:
-    """weights @ rows into `result`, which may be `rows`. It and `weights` may be float32."""
+    """As NumPy would, but on all threads. `target` may be float32."""
 
 def half_transform(tiling: Tiling, integrals: Array, orbitals: Array, half: Array) -> None:
     """Rows of tiled integrals and orbitals (K, n) into half (rows, K + n, n)."""

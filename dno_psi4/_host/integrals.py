@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._arrays import Array, Indices
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
@@ -13,7 +12,7 @@ from .._integrals.exact import Builder, BuiltOperators, BuiltPairs, StoredIntegr
 from .._integrals.fitted import FittedIntegrals
 from .._integrals.plan import Plan, Route, significant
 from .._integrals.store import DiskStore, MemoryStore, Store
-from .._integrals.three_center import ThreeCenter, inverse_factor
+from .._integrals.three_center import ThreeCenter, inverse_factor, multiply_in_place
 from .._integrals.tiles import Tiles
 from .basis import BasisParts, in_blocks
 from .compat import core, to_matrix
@@ -50,8 +49,7 @@ def _fitted(shells: Shells, fitting: Shells, plan: Plan, occupied: int) -> Fitte
     start = 0
     for tile in source.tiles():
         columns = slice(start, start + tile.shape[1])
-        _core.combine_rows(factor, tile, tile, False)
-        three_index.write_columns(columns, tile)
+        three_index.write_columns(columns, multiply_in_place(factor, tile))
         start = columns.stop
     half = store((shells.functions + occupied) * occupied, plan.half_on_disk)
     blocks = [slice(i, min(i + plan.block_rows, count)) for i in range(0, count, plan.block_rows)]

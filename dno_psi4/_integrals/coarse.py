@@ -14,6 +14,8 @@ from .._arrays import Array
 from .base import Integrals, Terms
 from .tiles import Tiles
 
+_COLUMNS_AT_ONCE = 4096  # converted to single precision
+
 
 def leading_combinations(products: Array, count: int) -> Array:
     """(count, Q): orthonormal, and spanning most of the products (Q, ·)."""
@@ -26,7 +28,14 @@ def combine(combinations: Array, blocks: Iterable[tuple[slice, Array]], size: in
     """(count, size), from consecutive blocks of the rows of a matrix (Q, size)."""
     result = np.empty((len(combinations), size), np.float32)
     for rows, block in blocks:
-        _core.combine_rows(combinations[:, rows], block, result, rows.start > 0)
+        for start in range(0, size, _COLUMNS_AT_ONCE):
+            single = np.empty((len(block), min(_COLUMNS_AT_ONCE, size - start)), np.float32)
+            _core.copy_columns(block, start, single, 0, single.shape[1])
+            part = result[:, start : start + single.shape[1]]
+            if rows.start == 0:
+                np.matmul(combinations[:, rows], single, out=part)
+            else:
+                part += combinations[:, rows] @ single
     return result
 
 
@@ -89,10 +98,8 @@ class CoarseIntegrals(Integrals):
         (k, n), half = self.orbitals.shape, self._current_half()
         result = np.zeros((2, n, k, k), np.float32)
         _core.add_fitted_exchange(half, result[1])
-        coulomb = np.empty((n, self._tiles.size), np.float32)
-        densities = half[:, k:].diagonal(axis1=1, axis2=2)
-        _core.combine_rows(densities.T, self._three_index, coulomb, False)
-        self._tiles.unpack(coulomb, result[0])
+        densities = np.ascontiguousarray(half[:, k:].diagonal(axis1=1, axis2=2))
+        self._tiles.unpack(densities.T @ self._three_index, result[0])
         return result
 
     def pairs(self) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg.blas
 
 from .. import _core
 from .._arrays import Array
@@ -138,7 +139,8 @@ class FittedIntegrals(Integrals):
 
     def _add_coulomb(self, rows: slice, densities: Array, coulomb: Array) -> None:
         """coulomb (count, tiles.size) += Σ_Q densities (Q, count) (Q|μν), with no temporary."""
-        _core.combine_rows(densities.T, self.three_index.read(rows), coulomb, True)
+        block = self.three_index.read(rows)
+        scipy.linalg.blas.dgemm(1.0, block.T, densities, 1.0, coulomb.T, overwrite_c=True)
 
     def symmetric_products(self, left: Array) -> Array:
         """(Q, n (n + 1)/2): the symmetric part of (Q|pq), with the orbitals `left` (K, n) for p."""

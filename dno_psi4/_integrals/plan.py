@@ -124,7 +124,7 @@ def _plan_fitted(
             for row, streamed in zip((three_index_row, half_row), on_disk, strict=True)
         )
         copies = (fitting if single else coarse) * (three_index_row + half_row) // 2
-        coarsening = fitting * (2 * fitting + n**2 // 4) if coarse else 0
+        coarsening = fitting * (2 * fitting + n**2 // 4 + 4096) if coarse else 0
         peak = fitting**2 + three_index + max(set_up, half + copies + max(solver, coarsening))
         return Plan(algorithm, Route.FITTED, tiles, peak, rows, *on_disk, single, coarse, threads)
 

@@ -30,10 +30,9 @@ class Preconditioner:
 
         # 2 F^p, plus the response of orbital p to its own change.
         weights = 4 * np.hstack([a + np.diag(np.diag(b)), b + np.diag(np.diag(2 * a + b))])
-        own = np.empty_like(operators[0])
-        rows = operators.reshape(2 * n, -1)
-        _core.combine_rows(weights.astype(own.dtype), rows, own.reshape(n, -1), False)
-        del operators, rows
+        k = len(point.orbitals)
+        own = np.tensordot(weights.astype(operators.dtype), operators.reshape(2 * n, k, k), 1)
+        del operators
         empty = point.orbitals[:, n:]
         shared = empty.T @ surface.hamiltonian @ empty
         self._factors = _core.factor_blocks(

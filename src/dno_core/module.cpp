@@ -8,7 +8,6 @@
 
 #include "arrays.hpp"
 #include "blas.hpp"
-#include "combine.hpp"
 #include "fitted.hpp"
 #include "grid.hpp"
 #include "hessian.hpp"
@@ -107,24 +106,16 @@ void py_unpack(const Tiling& tiling, const ArrayOf<S>& tiled, ArrayOf<S>& square
   parallel_for(rows.rows, [&](Index row) { tiling.unpack(rows.row(row), out[row]); });
 }
 
-void py_copy_columns(const Array& source, Index from, Array& target, Index to, Index count) {
+template <class T>
+void py_copy_columns(const Array& source, Index from, ArrayOf<T>& target, Index to, Index count) {
   const auto in = bulk_matrix_in(source, {any, any}, "source");
   check_shape(target, {in.rows, any}, "target");
-  const Matrix out = matrix_out(target);
+  const View<T> out = matrix_out(target);
   require(std::min({from, to, count}) >= 0 && count <= std::min(in.cols - from, out.cols - to),
           "the columns must lie within both matrices");
   parallel_for(in.rows, [&](Index row) {
     assign(out.row_range(row, 1).col_range(to, count), in.row_range(row, 1).col_range(from, count));
   });
-}
-
-template <class T, class S>
-void py_combine_rows(const ArrayOf<T>& weights, const ArrayOf<S>& rows, ArrayOf<T>& result,
-                     bool accumulate) {
-  const auto in = bulk_matrix_in(rows, {any, any}, "rows");
-  const auto w = bulk_matrix_in(weights, {any, in.rows}, "weights");
-  check_shape(result, {w.rows, in.cols}, "result");
-  combine_rows(w, in, matrix_out(result), accumulate);
 }
 
 void py_half_transform(const Tiling& tiling, const Array& integrals, const Array& orbitals,
@@ -442,15 +433,10 @@ PYBIND11_MODULE(_core, module) {
   };
   threaded("unpack", py_unpack<double>, arg("tiling"), arg("tiled"), arg("squares").noconvert());
   threaded("unpack", py_unpack<float>, arg("tiling"), arg("tiled"), arg("squares").noconvert());
-  threaded("copy_columns", py_copy_columns, arg("source"), arg("start"), arg("target").noconvert(),
-           arg("to"), arg("count"));
-  const auto combining = [&threaded](auto function) {
-    threaded("combine_rows", function, arg("weights"), arg("rows"), arg("result").noconvert(),
-             arg("accumulate"));
-  };
-  combining(py_combine_rows<double, double>);
-  combining(py_combine_rows<float, float>);
-  combining(py_combine_rows<float, double>);
+  threaded("copy_columns", py_copy_columns<double>, arg("source"), arg("start"),
+           arg("target").noconvert(), arg("to"), arg("count"));
+  threaded("copy_columns", py_copy_columns<float>, arg("source"), arg("start"),
+           arg("target").noconvert(), arg("to"), arg("count"));
   threaded("symmetric_products", py_symmetric_products, arg("half"), arg("left"),
            arg("packed").noconvert());
   threaded("back_transform", py_back_transform);

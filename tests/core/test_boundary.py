@@ -22,7 +22,6 @@ def valid_calls():
     return {
         "unpack": [TILING, *ones((6, 9), (6, 3, 3))],
         "copy_columns": [np.ones((2, 3)), 1, np.ones((2, 4)), 2, 2],
-        "combine_rows": [*ones((2, 3), (3, 4), (2, 4)), True],
         "symmetric_products": ones((6, 5, 2), (3, 2), (6, 3)),
         "back_transform": ones((6, 3), (6, 3), (3, 4), (4, 2)),
         "half_transform": [TILING, *ones((6, 9), (3, 2), (6, 5, 2))],
@@ -62,7 +61,6 @@ ARRAYS = [
 OUTPUTS = [
     ("unpack", 2),
     ("copy_columns", 2),
-    ("combine_rows", 2),
     ("symmetric_products", 2),
     ("fitted_advance", 2),
     ("half_transform", 3),
@@ -73,8 +71,6 @@ OUTPUTS = [
 UNSCANNED = [
     ("unpack", 1),
     ("copy_columns", 0),
-    ("combine_rows", 0),
-    ("combine_rows", 1),
     ("symmetric_products", 0),
     ("back_transform", 0),
     ("back_transform", 1),

@@ -171,24 +171,6 @@ def test_blocks_are_solved_and_made_positive(rng):
     assert np.linalg.eigvalsh(np.linalg.inv(inverses[1]))[0] > 0.1
 
 
-@pytest.mark.parametrize("kinds", ["dd", "fd", "ff"])
-def test_rows_are_combined(rng, kinds):
-    """Over several slices and stretches, with weights of which some slices end early."""
-    weights = np.triu(rng.standard_normal((200, 300))).astype(kinds[0])
-    rows = rng.standard_normal((300, 389)).astype(kinds[1])
-    result = np.full((200, 389), np.nan, kinds[0])
-    for count in (1, 2):
-        _core.combine_rows(weights, rows, result, count > 1)
-        assert_allclose(result, count * weights @ rows, atol=2000 * np.finfo(kinds[0]).eps)
-
-
-def test_rows_are_combined_in_place(rng):
-    weights, rows = rng.standard_normal((2, 150, 150))
-    expected = weights @ rows
-    _core.combine_rows(weights, rows, rows, False)
-    assert_allclose(rows, expected, atol=1e-12)
-
-
 def test_commuting_matrices_are_diagonalized(rng):
     rotation = ortho_group.rvs(N, random_state=2)
     matrices = rotation * rng.standard_normal((3, 1, N)) @ rotation.T
