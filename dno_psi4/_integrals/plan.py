@@ -19,7 +19,7 @@ _NEGLIGIBLE_OVERLAP = 30.0  # An exponent: products below exp(−30) are dropped
 _FEWEST_ROWS, _MOST_ROWS = 16, 256  # of fitting functions in a streamed block
 _FEWEST_ROWS_PER_THREAD = 8
 _COARSE_SHARE = 0.4  # of the fitting functions. With fewer, more steps are needed than it saves.
-_WORTH_COARSENING = 2e8  # Q K² n
+_WORTH_COARSENING = 5e7  # Q K² n
 _SCRATCH_SHARE = 0.25  # of the memory, which is the most that the threads' scratch may take
 _PAIR_BUILD_ORBITALS = 16  # Up to here n²/2 densities a step cost less than n for each product.
 

@@ -250,6 +250,14 @@ def test_orbital_values(rng):
     assert not _core.orbital_values([shell], np.eye(3), points + 1e3).any()
 
 
+def test_a_gaussian_keeps_its_digits_far_into_its_tail():
+    squares = np.linspace(0, 25, 1001)
+    points = np.outer(np.sqrt(squares), [0, 0, 1])
+    shell = _core.Shell([0.0, 0.0, 0.0], 0, np.ones(1), np.ones(1))
+    values = _core.orbital_values([shell], np.eye(1), points)
+    assert_allclose(values.ravel(), np.exp(-squares), rtol=2e-14)
+
+
 def test_cells_fill_space_and_their_derivatives(rng):
     geometry, radii = rng.standard_normal((4, 3)), np.array([0.3, 0.7, 0.7, 2.0])
     points = np.vstack([geometry, 2 * rng.standard_normal((130, 3))])

@@ -6,10 +6,15 @@ import numpy as np
 import psi4
 import pytest
 from numpy.testing import assert_allclose
-from systems import METHYLENE, WATER
+from systems import METHYLENE, WATER, energy
 
+from dno_psi4._driver.calculation import Calculation
+from dno_psi4._driver.options import Options
+from dno_psi4._host.reference import System
 from dno_psi4._integrals import plan
 from dno_psi4._integrals.coarse import CoarseIntegrals
+from dno_psi4._solver.determinant import Determinant
+from dno_psi4._storage import checkpoint
 
 
 @pytest.mark.parametrize(
@@ -34,3 +39,35 @@ def test_the_same_minimum_and_gradient(geometry, method, mebibytes, monkeypatch,
     assert_allclose(found[0], gradient, atol=1e-6)
     assert found[1] == pytest.approx(total, abs=1e-7)
     assert found[2] == pytest.approx(curvature, rel=0.02)
+
+
+def test_each_coarse_step_is_listed_and_saved(monkeypatch, output):
+    saves, save = [], checkpoint.save
+    monkeypatch.setattr(checkpoint, "save", lambda *a: saves.append(1) or save(*a))
+    monkeypatch.setattr(plan, "_WORTH_COARSENING", 0)
+    total = energy("dno/cc-pvtz", WATER, dno_starts=1, dno_checkpoint="water.chk")
+    rows = re.findall(r"@DNO iter +\d+: +(\S+)(.*)", output())
+    coarse = [float(value) for value, rest in rows if rest.endswith("coarse")]
+    assert len(coarse) > psi4.variable("DNO INTEGRAL TRANSFORMATIONS")
+    assert coarse[-1] == pytest.approx(total, abs=1e-9)
+    assert len(saves) >= len(rows) - 1
+
+
+def test_transfers_cost_much_the_same_on_the_coarse_integrals(monkeypatch):
+    monkeypatch.setattr(plan, "_WORTH_COARSENING", 0)
+    psi4.set_options({"basis": "cc-pvtz"})
+    job = Calculation("dno", System({"molecule": psi4.geometry(METHYLENE)}), Options(starts=1))
+    with job.solve(job.plan()) as solution:
+        fine = Determinant.leading(solution.point, strong=1)
+        coarse = fine.coarsened()
+        assert isinstance(coarse.surface.integrals, CoarseIntegrals)
+        assert_allclose(coarse.fock(), fine.fock(), atol=1e-4)
+        costs = [[transfer.cost for transfer in d.transfers(1)[:4]] for d in (coarse, fine)]
+    assert_allclose(*costs, atol=0.01)
+
+
+def test_coarse_rearrangements_find_the_same_state(monkeypatch):
+    """The SCF of stretched OH leaves H as the open shell beside a closed O."""
+    expected = energy("dno/cc-pvtz", "0 2\nO\nH 1 3.0")
+    monkeypatch.setattr(plan, "_WORTH_COARSENING", 0)
+    assert energy("dno/cc-pvtz", "0 2\nO\nH 1 3.0") == pytest.approx(expected, abs=1e-7)
