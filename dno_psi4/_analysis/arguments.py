@@ -1,8 +1,10 @@
 """Checks of what users pass to the analysis functions."""
 
 import math
+import os
 from collections.abc import Collection
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,12 @@ def spin_block(spin: Any, allowed: Collection[str]) -> str:
     if not isinstance(spin, str) or spin.lower() not in allowed:
         raise ValidationError(f"spin must be one of {', '.join(allowed)}, not {spin!r}.")
     return spin.lower()
+
+
+def file_name(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ValidationError(f"path must be the name of a file, not {path!r}.")
+    return Path(path)
 
 
 def length(value: Any, name: str) -> float:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._errors import ValidationError
+from .arguments import file_name, length
 
 _VALUES_PER_LINE = 6
 _MOST_POINTS = 1e9  # 13 GB of text: more than this is a slip of the units
@@ -43,9 +44,16 @@ class Box:
 
 
 def write_cube(
-    path: Path, title: str, shells: Shells, box: Box, function: Callable[[Array], Array]
+    path: Any,
+    title: str,
+    shells: Shells,
+    function: Callable[[Array], Array],
+    spacing: Any,
+    margin: Any,
 ) -> None:
-    """Write `function`, which maps points (..., 3) to values (...), on the box."""
+    """Write `function`, which maps points (..., 3) to values (...), on a box round the atoms."""
+    target = file_name(path)
+    box = Box.around(shells.geometry, length(spacing, "spacing"), length(margin, "margin"))
     header = [title, "Atomic units; z runs fastest, then y, then x"]
     header.append(_record(len(shells.geometry), *box.origin))
     header += [
@@ -60,7 +68,7 @@ def write_cube(
     lines = [_VALUES_PER_LINE] * full_lines + [rest] * bool(rest)
     row_format = "".join(" %12.5E" * count + "\n" for count in lines)
 
-    with path.open("w", encoding="ascii") as file:
+    with target.open("w", encoding="ascii") as file:
         file.write("\n".join(header) + "\n")
         for points in box.slabs():
             values = function(points)

@@ -1,20 +1,18 @@
-"""The two-electron density in space: round a test electron, and on top of one."""
+"""Densities in space: round a test electron, on top of one, and of the unpaired electrons."""
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._basis.shells import orbital_values
-from .._errors import ValidationError
 from .._host.wavefunction import state_of
 from .._model.state import State
 from . import drawing
 from .arguments import coordinates, length, site, spin_block
-from .cube import Box, write_cube
+from .cube import write_cube
 from .density_matrices import rdm_of_state
 from .plane import Plane
 
@@ -22,7 +20,7 @@ _POINTS_PER_CALL = 20_000  # bounds the (points, n) work arrays
 
 
 class Density:
-    """A two-electron density as a function of one position. Lengths are in bohr."""
+    """A density as a function of one position. Lengths are in bohr."""
 
     def __init__(
         self,
@@ -30,14 +28,16 @@ class Density:
         title: str,
         of_orbitals: Callable[[Array], Array],
         electron: Array | None = None,
+        unit: str = "bohr$^{-6}$",
     ) -> None:
         self._state = state
         self._title = title
         self._of_orbitals = of_orbitals  # from their values (points, n) to (points,)
         self._electron = electron
+        self._unit = unit
 
     def at(self, points: Any) -> Array:
-        """The density in bohr⁻⁶, (...), at the points (..., 3)."""
+        """The density in atomic units, (...), at the points (..., 3)."""
         points = coordinates(points, "points")
         flat = points.reshape(-1, 3)
         values = np.empty(len(flat))
@@ -57,11 +57,7 @@ class Density:
             spacing: between the points.
             margin: how far the box reaches beyond the atoms.
         """
-        if not isinstance(path, str | os.PathLike):
-            raise ValidationError(f"path must be the name of a file, not {path!r}.")
-        shells = self._state.shells
-        box = Box.around(shells.geometry, length(spacing, "spacing"), length(margin, "margin"))
-        write_cube(Path(path), self._title, shells, box, self.at)
+        write_cube(path, self._title, self._state.shells, self.at, spacing, margin)
 
     def plot(self, *, plane: Any = None, margin: float = 2.5, ax: Any = None) -> Any:
         """Draw contours, and return the matplotlib figure. An orange dot marks a test electron.
@@ -82,7 +78,7 @@ class Density:
             ax.scatter(*plane.project(self._electron), s=45, color="orange", edgecolors="black")
         if standalone:
             ax.set(title=self._title, xlabel="bohr", ylabel="bohr")
-            ax.figure.colorbar(contours, ax=ax, format="%.2g", label="bohr$^{-6}$")
+            ax.figure.colorbar(contours, ax=ax, format="%.2g", label=self._unit)
         return ax.figure
 
 
@@ -122,6 +118,19 @@ def on_top_density(wfn: Any) -> Density:
     # At one place the two blocks are equal, and the three kinds of element act alike.
     weights = 2.0 * (matrices.coulomb["ab"] + matrices.exchange["ab"] + matrices.transfer["ab"])
     return Density(state, "On-top density", lambda f: _quadratic_form(weights, f**2))
+
+
+def unpaired_density(wfn: Any) -> Density:
+    """The density of the effectively unpaired electrons, Σ w²(2 − w)² φ².
+
+    It integrates to the variable ``DNO UNPAIRED ELECTRONS``.
+
+    Args:
+        wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a dno method.
+    """
+    state = state_of(wfn)
+    weights = state.density.unpaired
+    return Density(state, "Unpaired electrons", lambda f: f**2 @ weights, unit="bohr$^{-3}$")
 
 
 def _quadratic_form(matrix: Array, rows: Array) -> Array:

@@ -58,8 +58,7 @@ def rdm(wfn: Any) -> RDM:
     """The reduced density matrices of a ΔNO wavefunction, compact or as full arrays.
 
     Args:
-        wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a dno method. All
-            three have the same density matrices, for the functionals are added afterwards.
+        wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a dno method.
     """
     return rdm_of_state(state_of(wfn))
 

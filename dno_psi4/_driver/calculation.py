@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from .._arrays import Array
-from .._basis import character
-from .._basis.symmetry import asymmetry
 from .._errors import NotConvergedError, ValidationError
-from .._host import basis, compat, integrals, internals, scf, wavefunction
+from .._host import basis, compat, integrals, internals, molecules, scf, wavefunction
+from .._host.options import temporarily
+from .._host.portable import keeping_variables
 from .._host.reference import Reference, System
 from .._host.threads import threads
 from .._integrals.base import Integrals
@@ -21,7 +20,7 @@ from .._model.state import State
 from .._model.valence import choose_layout
 from .._newton.iterative import IterativeSolver
 from .._newton.trust_region import minimize
-from .._solver import algorithms
+from .._solver import algorithms, koopmans, open_singlet
 from .._solver.determinant import Determinant
 from .._solver.guess import Projector
 from .._solver.rearrangements import Rearrangements
@@ -30,6 +29,7 @@ from .._solver.starts import Starts
 from .._solver.surface import Surface, SurfacePoint
 from .._solver.tidy import tidy
 from .._storage import checkpoint
+from .description import describe
 from .energies import Energies, Result, chooses_state, high_spin_of, total_of, with_own_pairs
 from .options import Options
 from .origin import choose_origin
@@ -51,8 +51,7 @@ class Calculation:
         self.system = system
         self.options = options = with_own_pairs(method, options)
         self.report = Report(compat.write)
-        molecule = system.molecule
-        self.atoms = [f"{molecule.symbol(i).capitalize()}{i + 1}" for i in range(molecule.natom())]
+        self.atoms = molecules.atom_names(system.molecule)
         self.layout = self._layout(system.shells.functions)
         self._model = Model(self.layout, high_spin_of(method, options))
         self._energies = Energies(method, system, options)
@@ -60,7 +59,8 @@ class Calculation:
 
     def _layout(self, orbitals: int) -> Layout:
         options = self.options
-        return choose_layout(self.system.electrons, options.pairs, options.vacants, orbitals)
+        wanted = (options.pairs, options.vacants, orbitals, options.state == "open-singlet")
+        return choose_layout(self.system.electrons, *wanted)
 
     def plan(self, afterwards: int = 0) -> Plan:
         """With room for `afterwards` doubles in the place of the solver's."""
@@ -80,7 +80,17 @@ class Calculation:
     @contextmanager
     def solve(self, plan: Plan, differentiate: bool = False) -> Iterator[Solution]:
         """The solution's integrals last as long as the context."""
+        with self._minimum(plan) as (point, wfn, reference):
+            energy = self._energies.at(point, differentiate)
+            wavefunction.keep_ionizations(wfn, koopmans.ionizations(point))
+            self._publish(energy.variables, point, wfn, reference)
+            yield Solution(wfn, point, energy)
+
+    @contextmanager
+    def _minimum(self, plan: Plan) -> Iterator[tuple[SurfacePoint, Any, Reference]]:
         system, options = self.system, self.options
+        needs_triplet = self.layout.held and not self._origin.has_state(self.layout)
+        triplet = self._triplet() if needs_triplet else None
         with system.settings(), threads(plan.threads), ExitStack() as stack:
             reference, eri = self._reference(plan, stack)
             orbital_count = reference.orbitals.shape[1]
@@ -96,10 +106,21 @@ class Calculation:
                 self._model,
                 orbital_count,
             )
-            point, wfn = self._search(surface, reference, plan.algorithm)
-            energy = self._energies.at(point, differentiate)
-            self._publish(energy.variables, point, wfn, reference)
-            yield Solution(wfn, point, energy)
+            yield *self._search(surface, reference, plan.algorithm, triplet), reference
+
+    def _triplet(self) -> State:
+        """That from which an open singlet starts. The guess and the starts are for this."""
+        self.report.line("\n  DNO starts the open singlet from the triplet, which comes first.")
+        guess: Any = self._origin.guess
+        if guess is None or (isinstance(guess, State) and guess.layout.open != 2):
+            guess = self.options.guess if isinstance(self.options.guess, str) else "auto"
+        options = replace(
+            self.options, state="ground", pairs=self.layout.pairs - 1, guess=guess, checkpoint=None
+        )
+        with keeping_variables(), temporarily(scf__docc=None, scf__socc=None):
+            job = Calculation(self.method, self.system.as_triplet(), options)
+            with job._minimum(job.plan()) as (point, _, _):
+                return point.state()
 
     def _integrals(self, plan: Plan, stack: ExitStack) -> Integrals:
         built = integrals.build(self.system, plan, self.layout.occupied)
@@ -116,7 +137,7 @@ class Calculation:
         return self.system.reference(), None
 
     def _search(
-        self, surface: Surface, reference: Reference, algorithm: str
+        self, surface: Surface, reference: Reference, algorithm: str, triplet: State | None
     ) -> tuple[SurfacePoint, Any]:
         options, origin = self.options, self._origin
         valence = self.system.electrons.valence_pairs()
@@ -126,6 +147,8 @@ class Calculation:
         projector = Projector(surface, reference.orbitals, starts.fock, basis.overlap)
 
         def first() -> tuple[str, SurfacePoint]:
+            if triplet is not None:
+                return "the triplet", projector.point(open_singlet.singlet_of(triplet))
             if origin.guess is not None:
                 return origin.description, projector.point(origin.guess)
             kind = "canonical" if options.guess == "canonical" else "localized"
@@ -140,6 +163,9 @@ class Calculation:
 
         judge = verdict if chooses_state(self.method, options) else None
         descent, limit = algorithms.descent(algorithm, options.convergence)
+        if self.layout.held:
+            closed_shell = reference.orbitals[:, : self.layout.doubly_occupied]
+            descent = open_singlet.SingletDescent(descent, closed_shell, options.convergence)
         limit = options.maxiter if isinstance(options.maxiter, int) else limit
         rearrangements = Rearrangements(starts, origin.transfers) if origin.transfers else None
         search = Search(origin.progress, descent, limit, self.report, save, judge)
@@ -160,31 +186,19 @@ class Calculation:
             "Hessian products": surface.hessian_products,
         }
         self.report.minima(search.progress.minima, counts)
-        self._describe(state, surface, starts.fock)
+        variables = describe(
+            state, self.system, reference, surface, starts.fock, self.report, self.atoms
+        )
         wavefunction.publish(
             wfn,
-            {
-                "DNO PAIRS": self.layout.pairs,
-                "DNO DELTAS": state.roots**2,
+            variables
+            | {
                 "DNO ITERATIONS": search.iterations,
                 "DNO INTEGRAL TRANSFORMATIONS": surface.integrals.transformations,
                 "DNO LOWEST HESSIAN EIGENVALUE": search.progress.minima[0].lowest_curvature,
             },
         )
         return point, wfn
-
-    def _describe(self, state: State, surface: Surface, fock: Array) -> None:
-        """What a chemist needs to see that the state is the one that was meant."""
-        shells, overlap, populations = surface.shells, surface.overlap, surface.populations
-        self.report.pairs(state, populations, self.atoms)
-        unpaired = populations.localize(state.orbitals[:, state.layout.is_open], fock)
-        kinds = character.kinds(shells, overlap, populations, unpaired)
-        self.report.open_shells(populations.by_atom(unpaired), kinds, self.atoms)
-        if self.system.is_isolated:
-            density = (state.orbitals * state.density.occupations) @ state.orbitals.T
-            if found := asymmetry(shells, overlap, density, self.system.dipole(density)):
-                all_paired = state.layout.pairs >= self.system.electrons.valence_pairs()
-                self.report.broken_symmetry(found, self.atoms, all_paired)
 
     def _publish(
         self, energies: dict[str, float], point: SurfacePoint, wfn: Any, reference: Reference

@@ -73,7 +73,7 @@ class Energies:
 
         called = self._functionals[self._method]
         own = dict(called.terms)
-        if called.continuation is not None and internals.within("hessian"):
+        if called.continuation is not None and internals.wants_force_constants():
             own[_CONTINUATION] = called.continuation
         integrals, derivatives = quadrature.integrate(
             point.state(),

@@ -46,6 +46,10 @@ def _choice(*words: str) -> _Parser:
     return parse
 
 
+def _state(value: Any) -> str:
+    return _choice("ground", "open-singlet")(_word(value).replace("_", "-"))
+
+
 def _guess(value: Any) -> Any:
     if isinstance(value, Wavefunction | State):
         return value
@@ -85,6 +89,12 @@ def _option(default: Any, parse: _Parser, takes: str, meaning: str) -> Any:
 class Options:
     """Each field is the option of its name with dno_ in front."""
 
+    state: str = _option(
+        "ground",
+        _state,
+        "ground or open-singlet",
+        "The lowest state, or the singlet with the open shells of the lowest triplet.",
+    )
     pairs: int | str = _option(
         "auto",
         _count(0, "auto", "bonds", "valence"),

@@ -28,6 +28,11 @@ class Origin:
     description: str = ""
     transfers: int = 0  # to look at from each minimum. With none it is not rearranged.
 
+    def has_state(self, layout: Layout) -> bool:
+        """Whether there is a whole state with this layout to go on from."""
+        states = (self.guess, self.progress.best, self.progress.current)
+        return any(isinstance(state, State) and state.layout == layout for state in states)
+
 
 def choose_origin(system: System, model: Model, options: Options) -> Origin:
     """Checks the checkpoint and the guess, which is quick, and takes the first that applies."""
@@ -41,6 +46,8 @@ def choose_origin(system: System, model: Model, options: Options) -> Origin:
         explore: bool, guess: State | OrderedOrbitals | None = None, description: str = ""
     ) -> Origin:
         """`explore` says whether to look beyond the first start, unless dno_starts does."""
+        if layout.held:  # Any other start would lead down to the ground state.
+            return Origin(Progress(starts=1), guess, description)
         starts = affordable_starts(layout, shells.functions) if explore else 1
         transfers = affordable_transfers(layout, shells.functions) if explore else 0
         if isinstance(options.starts, int):
@@ -57,8 +64,9 @@ def choose_origin(system: System, model: Model, options: Options) -> Origin:
             and state.shells.same_functions(shells)
             and np.allclose(state.shells.geometry, shells.geometry, rtol=0, atol=1e-7)
         ):
-            starts = options.starts if isinstance(options.starts, int) else stored.starts
-            return replace(origin(given is None), progress=replace(stored, starts=starts))
+            if isinstance(options.starts, int) and not layout.held:
+                stored = replace(stored, starts=options.starts)
+            return replace(origin(given is None), progress=stored)
         return origin(state.layout != layout, state, "the checkpoint, projected")
     if given is not None:
         guess = _checked_guess(given, system)
@@ -69,7 +77,7 @@ def choose_origin(system: System, model: Model, options: Options) -> Origin:
 
 
 def _checked_guess(given: Any, system: System) -> State | OrderedOrbitals:
-    guess = given if isinstance(given, State) else wavefunction.as_guess(given)
+    guess = given if isinstance(given, State | OrderedOrbitals) else wavefunction.as_guess(given)
     if not guess.shells.same_atoms(system.shells):
         raise ValidationError(
             "The wavefunction given as a guess is for another molecule. It must have the same "

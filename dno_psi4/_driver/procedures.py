@@ -16,6 +16,7 @@ from .._host.compat import core, psi4, to_matrix
 from .._host.differences import Differences
 from .._host.portable import keeping_variables
 from .._host.reference import System
+from .._host.surroundings import Surroundings
 from .._integrals.plan import Plan
 from .._newton.iterative import MOST_VECTORS, NoConvergence
 from .._solver.relaxation import RelaxedDensity, relax
@@ -107,6 +108,8 @@ def _analytic_gradient(job: Calculation, plan: Plan) -> tuple[Any, Array]:
     with job.solve(plan, differentiate=True) as solution:
         density = _relax(solution)
         gradient = derivatives.contract(job.system, solution.point.integrals, density)
+        if not job.system.is_isolated:
+            gradient += _in_surroundings(job, plan, density, solution.wfn)
         if solution.energy.derivatives is not None:
             gradient += solution.energy.derivatives.atoms
             if job.system.is_isolated:
@@ -114,6 +117,17 @@ def _analytic_gradient(job: Calculation, plan: Plan) -> tuple[Any, Array]:
                 gradient = without_torque(job.system.shells.geometry, gradient)
         _add_dipoles(job, solution, density)
         return solution.wfn, gradient
+
+
+def _in_surroundings(job: Calculation, plan: Plan, density: RelaxedDensity, wfn: Any) -> Array:
+    """(atoms, 3): their part of the gradient. That on the point charges is published."""
+    surroundings = Surroundings.of(job.system)
+    assert surroundings is not None
+    total = density.unrelaxed + density.relaxation
+    by_atom, by_charge = surroundings.gradients(job.system, plan.tiles, total)
+    if len(by_charge):
+        wavefunction.publish(wfn, {"DNO POINT CHARGE GRADIENT": by_charge})
+    return by_atom
 
 
 def _differences(job: Calculation, keywords: dict[str, Any]) -> Differences:
@@ -170,6 +184,8 @@ def _broken_symmetry(job: Calculation) -> str:
 
 def _object_to_point_group(job: Calculation) -> None:
     finding, remedy = _broken_symmetry(job), "Add `symmetry c1` to the molecule."
+    if internals.within("hessian"):
+        remedy += " dno_psi4.vibrations assumes no symmetry."
     if internals.within("hessian") or not internals.within("optimize"):
         raise ValidationError(f"{finding}, which Psi4's finite differences rely on. {remedy}")
     job.report.line(f"  Warning: {finding}, to which the steps are held.\n  {remedy}")

@@ -35,6 +35,13 @@ _ASYMMETRY = """\
 _UNEQUAL_PAIRS = """\
     `set dno_pairs valence` correlates equivalent lone pairs alike, and often removes most of it.
 """
+_COLLAPSE = """
+  Warning: The open singlet has collapsed onto the ground state, so this is no excitation energy.
+    That befalls pi -> pi* states and diradicals. For a diradical's lowest singlet, use dno_state
+    ground. To excite between other orbitals, choose them with dno_guess."""
+_HELD_ANGLE = """\
+    As an excited state it may be a saddle along the turn of its two orbitals into each other. It
+    is stationary along that, and a minimum in all else."""
 _FREE_STRUCTURE = "    A structure can follow this density only with `symmetry c1` in the molecule."
 _DEBYE = 2.541746  # per e bohr
 
@@ -64,6 +71,7 @@ class Report:
         self._table(
             {
                 "Method": method.upper(),
+                "State": options.state,
                 "Basis functions": plan.tiles.functions,
                 "Inner-shell orbitals": min(inner, layout.closed),
                 "Uncorrelated valence orbitals": max(0, layout.closed - inner),
@@ -154,6 +162,20 @@ class Report:
         self.line(f"   Shell  {'Atoms (Lowdin share)':<42}Kind")
         for shell, (own, kind) in enumerate(zip(shares.T, kinds, strict=True), start=1):
             self.line(f"    {shell:4d}  {shares_in_words(own, atoms):<41} {kind}")
+
+    def unpaired(self, by_atom: Array, atoms: Sequence[str]) -> None:
+        self._section("Effectively Unpaired Electrons")
+        for atom, count in zip([*atoms, "Total"], [*by_atom, by_atom.sum()], strict=True):
+            self.line(f"    {atom:<8}{count:8.4f}")
+
+    def open_singlet(self, weight: float, has_collapsed: bool) -> None:
+        self.line(
+            f"\n  The last pair is the open singlet. Its ground-state weight is {weight:.3f}."
+        )
+        if has_collapsed:
+            self.line(_COLLAPSE)
+        else:
+            self.line(_HELD_ANGLE)
 
     def broken_symmetry(self, found: Asymmetry, atoms: Sequence[str], all_paired: bool) -> None:
         self.line("\n  Warning: The DNO density breaks the symmetry of the nuclei.")

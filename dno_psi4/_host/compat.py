@@ -1,5 +1,6 @@
 """Psi4 itself, and every difference between 1.3 and the modern versions (1.9 and later)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -80,11 +81,11 @@ def finish_wavefunction(wfn: Any) -> None:
         wfn.set_module("scf")  # fchk writes nothing for a module that it does not know.
 
 
-def read_dipole(label: str) -> Array:
-    """(3,), in atomic units, from the variables that `oeprop` set."""
+def read_dipole(label: str, variable: Callable[[str], Any] = core.variable) -> Array:
+    """(3,), in atomic units, from variables like those that `oeprop` sets."""
     if MODERN:
-        return np.ravel(core.variable(f"{label} DIPOLE"))
-    debye = [core.variable(f"{label} DIPOLE {axis}") for axis in "XYZ"]
+        return np.ravel(variable(f"{label} DIPOLE"))
+    debye = [variable(f"{label} DIPOLE {axis}") for axis in "XYZ"]
     return np.array(debye) / float(psi4.constants.dipmom_au2debye)
 
 

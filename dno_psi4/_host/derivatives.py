@@ -10,7 +10,7 @@ from .._arrays import Array
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
 from .._integrals.fitted import FittedIntegrals
-from .._integrals.three_center import ThreeCenter
+from .._integrals.three_center import CHARGES_AT_ONCE, ThreeCenter
 from .._integrals.tiles import Tiles
 from .._model.layout import Layout
 from .._solver.relaxation import RelaxedDensity
@@ -18,6 +18,7 @@ from . import compat
 from .basis import BasisParts, in_blocks
 from .compat import core, to_array, to_matrix
 from .reference import System
+from .surroundings import Surroundings
 
 _BLOCK = 4_000_000  # doubles in one block of derivative integrals and its density
 
@@ -27,8 +28,7 @@ def obstacle(system: System) -> str | None:
     reasons = {
         "an ECP": system.basis.has_ECP(),
         "a relativistic Hamiltonian": core.get_global_option("RELATIVISTIC") != "NO",
-        "an external field": compat.is_set("PERTURB_H"),
-        "an external potential": system.has_external_potential,
+        "this kind of external potential": Surroundings.of(system) is None,
         "Cholesky integrals": system.scf_type == "CD",
         "a Psi4 build that lacks these derivative integrals": not _has_integrals(system),
     }
@@ -43,10 +43,11 @@ def memory(system: System, layout: Layout, tiles: Tiles) -> int:
     """The doubles that the contraction needs beside the integrals, once the solver is done."""
     k, n = system.shells.functions, layout.occupied
     largest = int(np.diff(system.shells.offsets).max())
+    charges = CHARGES_AT_ONCE * tiles.largest if system.potentials else 0
     if system.fitting_shells is None:
-        return max(_BLOCK, 6 * largest**2 * k**2)
+        return max(_BLOCK, 6 * largest**2 * k**2, charges)
     q = system.fitting_shells.functions
-    return q * (5 * n * (n + 1) // 2 + 3 * q + tiles.largest)
+    return max(q * (5 * n * (n + 1) // 2 + 3 * q + tiles.largest), charges)
 
 
 def contract(system: System, integrals: Integrals, density: RelaxedDensity) -> Array:

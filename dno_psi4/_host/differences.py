@@ -17,8 +17,18 @@ from .compat import core
 from .molecules import symmetric_part_of
 from .reference import System
 
-_STENCILS = {3: {1: 1 / 2}, 5: {1: 2 / 3, 2: -1 / 12}}  # the weights of E(kh) − E(−kh)
+STENCILS = {3: {1: 1 / 2}, 5: {1: 2 / 3, 2: -1 / 12}}  # the weights of E(kh) − E(−kh)
 _NO_SLOPE = 2e-6  # Eh/bohr: the noise of a difference
+
+
+def settings() -> tuple[float, int]:
+    """The step in bohr, and the number of points, from Psi4's options."""
+    size, points = (core.get_option("FINDIF", name) for name in ("DISP_SIZE", "POINTS"))
+    if points not in STENCILS:
+        raise ValidationError(f"Finite differences take 3 or 5 points, not {points}.")
+    if not size > 0:
+        raise ValidationError(f"disp_size must be a positive length in bohr, not {size}.")
+    return size, points
 
 
 @dataclass(frozen=True)
@@ -59,11 +69,9 @@ class Differences:
         return mixtures[:, shares > 0.5].T @ motions, mixtures[:, shares <= 0.5].T @ motions
 
     def _slope(self, motion: Array) -> float:
-        points, size = (core.get_option("FINDIF", name) for name in ("POINTS", "DISP_SIZE"))
-        if points not in _STENCILS:
-            raise ValidationError(f"Finite differences take 3 or 5 points, not {points}.")
+        size, points = settings()
         centre, step = self.system.shells.geometry, size * motion.reshape(-1, 3)
         return sum(
             weight * (self.energy(centre + k * step) - self.energy(centre - k * step)) / size
-            for k, weight in _STENCILS[points].items()
+            for k, weight in STENCILS[points].items()
         )

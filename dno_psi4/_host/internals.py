@@ -1,4 +1,4 @@
-"""All that changes Psi4 or reads its call stack, and the check that it is still as we know it.
+"""All that changes Psi4 on import or reads its call stack, and the check that it is as we know it.
 
 Five functions are wrapped for good, since they would erase or rewrite our options or lose the
 output file, and the parser of basis sets while we run. All else passes through them as before.
@@ -13,6 +13,7 @@ import inspect
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -23,6 +24,7 @@ from .compat import MODERN, core, p4util, psi4
 _DRIVER = "psi4.driver.driver"  # Its helper modules' names begin so too.
 _DERIVATIVES = ("gradient", "hessian", "frequency", "optimize")
 _CALLS = ("energy", "properties", *_DERIVATIVES)
+_own_hessian = ContextVar("own_hessian", default=False)
 _parsed_entries: dict[tuple[str, int], Any] = {}  # by element and by the hash of a basis set's text
 
 
@@ -155,6 +157,20 @@ def _named(*names: str) -> list[FrameType]:
 def within(name: str) -> bool:
     """Whether the driver's function of this name is among the callers."""
     return bool(_named(name))
+
+
+@contextmanager
+def for_force_constants() -> Iterator[None]:
+    """Marks the gradients of a Hessian that Psi4's driver knows nothing of."""
+    token = _own_hessian.set(True)
+    try:
+        yield
+    finally:
+        _own_hessian.reset(token)
+
+
+def wants_force_constants() -> bool:
+    return _own_hessian.get() or within("hessian")
 
 
 def within_derivative() -> bool:

@@ -22,6 +22,10 @@ def atomic_numbers(molecule: Any) -> list[int]:
     ]
 
 
+def atom_names(molecule: Any) -> list[str]:
+    return [f"{molecule.symbol(atom).capitalize()}{atom + 1}" for atom in range(molecule.natom())]
+
+
 def in_c1(molecule: Any, geometry: Array | None = None) -> Any:
     """A copy that Psi4 will not move, at its own `geometry` (atoms, 3) or at another."""
     copy = molecule.clone()

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Indices
 from .._errors import ValidationError
 from .compat import core, psi4, to_array
-from .molecules import in_input_frame
+from .molecules import in_c1, in_input_frame
 
 _IMPORTING_PROCESS = os.getpid()
 _ROLE = "<role>"  # Stands for whichever basis set a block is later asked to define.
@@ -45,6 +45,25 @@ class Molecule:
         if as_typed:
             given = in_input_frame(given)
         return cls(given.to_dict(np_out=False), to_array(given.geometry()))
+
+    @classmethod
+    def fixed(cls, numbers: Indices, geometry: Array, charge: int, multiplicity: int) -> "Molecule":
+        """In C1 and in the frame given."""
+        molecule = core.Molecule.from_arrays(
+            elez=numbers.tolist(),
+            geom=geometry,
+            units="Bohr",
+            molecular_charge=charge,
+            molecular_multiplicity=multiplicity,
+            fix_com=True,
+            fix_orientation=True,
+            fix_symmetry="c1",
+        )
+        return cls.of(molecule, as_typed=False)
+
+    def at(self, geometry: Array) -> "Molecule":
+        """In C1, at another geometry (atoms, 3) which Psi4 will not move."""
+        return self.of(in_c1(self.build(), geometry), as_typed=False)
 
     @property
     def species(self) -> str:
@@ -117,8 +136,8 @@ class Settings:
     def current(cls) -> "Settings":
         if getattr(core, "EXTERN", None) is not None:
             raise ValidationError(
-                "Psi4 cannot copy the EXTERN option, so a scan with it can have no executor and "
-                "no dno_checkpoint. From Psi4 1.9, pass external_potentials instead."
+                "Psi4 cannot copy the EXTERN option, so a scan or vibrations can have no executor "
+                "and no dno_checkpoint with it. From Psi4 1.9, pass external_potentials instead."
             )
         options, scf_options = _changed_options()
         named = {str(value) for value in (*options.values(), *scf_options.values())}
@@ -176,10 +195,9 @@ def borrowed(settings: Settings) -> Iterator[Callable[[], str]]:
     The output goes to a file of its own. The function that is yielded returns its text.
     """
     with ExitStack() as undo:
-        folder = undo.enter_context(tempfile.TemporaryDirectory(prefix="dno-scan-"))
+        folder = undo.enter_context(tempfile.TemporaryDirectory(prefix="dno-task-"))
         output = Path(folder, "output.dat")
-        undo.callback(_append_output_to, core.get_output_file())
-        _append_output_to(str(output))
+        undo.enter_context(output_to(str(output)))
 
         own = _changed_options()
         if own != (settings.options, settings.scf_options):
@@ -208,6 +226,21 @@ def is_forked() -> bool:
     return os.getpid() != _IMPORTING_PROCESS
 
 
+def prints_to_terminal() -> bool:
+    return bool(core.get_output_file() == "stdout")
+
+
+@contextmanager
+def output_to(name: str) -> Iterator[None]:
+    """Appends Psi4's output to another file for a while."""
+    own = core.get_output_file()
+    _append_output_to(name)
+    try:
+        yield
+    finally:
+        _append_output_to(own)
+
+
 def _append_output_to(name: str) -> None:
     if name == "stdout":
         core.close_outfile()
@@ -216,10 +249,9 @@ def _append_output_to(name: str) -> None:
         core.set_output_file(name, True)
 
 
-def energy(method: str, molecule: Molecule, keywords: Mapping[str, Any]) -> Any:
-    """The wavefunction. Psi4's global variables stay as they were."""
-    with keeping_variables():
-        return psi4.energy(method, molecule=molecule.build(), return_wfn=True, **keywords)[1]
+def calculate(driver: str, method: str, molecule: Molecule, keywords: Mapping[str, Any]) -> Any:
+    """The wavefunction, from the driver "energy" or "gradient"."""
+    return getattr(psi4, driver)(method, molecule=molecule.build(), return_wfn=True, **keywords)[1]
 
 
 def variables_of(wfn: Any) -> dict[str, float | Array]:

@@ -1,5 +1,6 @@
 """The system as Psi4 sets it up, and the SCF that supplies its Hamiltonian and a first guess."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ class System:
 
     def __init__(self, keywords: Mapping[str, Any]) -> None:
         given = _given_wavefunction(keywords)
-        self._potentials = {
+        self.potentials = {
             k: v for k, v in keywords.items() if k == "external_potentials" and v is not None
         }
         asked = keywords["molecule"]
@@ -63,10 +64,10 @@ class System:
                 "ref_wfn is for another molecule than the active one, or the one given. Pass "
                 "molecule=ref_wfn.molecule(), or leave ref_wfn out."
             )
-        _refuse_unsupported(asked, self._potentials)
+        _refuse_unsupported(asked, self.potentials)
         _check_spin(asked)
         self.original = asked
-        if self._potentials and self._given_scf is None:
+        if self.potentials and self._given_scf is None:
             self.original = in_input_frame(asked)
 
         self.basis_name: str = core.get_global_option("BASIS")
@@ -99,15 +100,27 @@ class System:
             self.fitting_shells = shells_of(self.fitting_basis)
         self.steers_scf = self._given_scf is not None or _steers_scf()
 
-    @property
-    def has_external_potential(self) -> bool:
-        given = self._given_scf is not None and _feels_potential(self._given_scf)
-        return given or bool(self._potentials) or getattr(core, "EXTERN", None) is not None
+    def as_triplet(self) -> "System":
+        """The same, with one pair of electrons unpaired and an SCF of its own."""
+        triplet = copy.copy(self)
+        molecule = in_c1(self.molecule)
+        molecule.set_multiplicity(3)
+        triplet.basis = orbital_basis(molecule, self.basis_name, self.shells.pure)
+        triplet.original = triplet.molecule = triplet.basis.molecule()
+        triplet.electrons = triplet._count_electrons()
+        triplet.guess = triplet._given_scf = None
+        return triplet
 
     @property
     def is_isolated(self) -> bool:
         """Whether the energy stays the same when the molecule is shifted or turned."""
-        return not (self.has_external_potential or compat.is_set("PERTURB_H"))
+        given = self._given_scf is not None and _feels_potential(self._given_scf)
+        return not (given or self.potentials or _has_extern() or compat.is_set("PERTURB_H"))
+
+    @property
+    def has_unknown_potential(self) -> bool:
+        """Whether it has one that need not be what the keywords and options say."""
+        return _has_extern() or (self._given_scf is not None and not self.is_isolated)
 
     def dipole(self, density: Array) -> Array:
         """(3,), about the mean position of the atoms, for the density matrix (K, K)."""
@@ -197,7 +210,7 @@ class System:
             energy=energy,
         )
 
-    def _with_fewer_orbitals(self, copy: Any, count: int) -> Any:
+    def _with_fewer_orbitals(self, in_one_irrep: Any, count: int) -> Any:
         """A stand-in for a copy in C1, which on Psi4 1.3 forgets that functions were dependent."""
         with temporarily(scf__docc=None, scf__socc=None, scf__maxiter=0, scf__guess="CORE"):
             wfn, _ = self._iterate()
@@ -206,7 +219,7 @@ class System:
                 f"The SCF keeps {count} orbitals in its point group, but {wfn.nmo()} in C1. Use "
                 "one s_tolerance for both, or add `symmetry c1` to the molecule."
             )
-        wfn.H().copy(copy.H())
+        wfn.H().copy(in_one_irrep.H())
         return wfn
 
     def _run_scf(self) -> tuple[Any, float | None]:
@@ -233,7 +246,7 @@ class System:
         else:
             base = core.Wavefunction.build(self.molecule, self.basis)
         scf = psi4.driver.scf_wavefunction_factory(
-            "hf", base, core.get_option("SCF", "REFERENCE"), **self._potentials
+            "hf", base, core.get_option("SCF", "REFERENCE"), **self.potentials
         )
         compat.prepare_scf(scf)
         try:
@@ -273,6 +286,10 @@ def _has_moved(scf: Any, molecule: Any) -> bool:
         and atomic_numbers(own) == atomic_numbers(molecule)
         and not np.allclose(to_array(own.geometry()), to_array(molecule.geometry()), 0, 1e-9)
     )
+
+
+def _has_extern() -> bool:
+    return getattr(core, "EXTERN", None) is not None
 
 
 def _feels_potential(scf: Any) -> bool:

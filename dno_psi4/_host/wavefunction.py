@@ -9,6 +9,7 @@ from .._arrays import Array, Indices
 from .._errors import ValidationError
 from .._model.state import State
 from .._solver.guess import OrderedOrbitals
+from .._solver.koopmans import Ionizations
 from . import compat
 from .basis import shells_of
 from .compat import core, to_array, to_matrix
@@ -61,6 +62,20 @@ def state_of(wfn: Any) -> State:
             "energy('dno', return_wfn=True) returns, or that of another dno-* method."
         )
     return state
+
+
+def keep_ionizations(wfn: Any, found: Ionizations) -> None:
+    wfn._dno_ionizations = found
+
+
+def ionizations_of(wfn: Any) -> Ionizations:
+    state_of(wfn)
+    if not hasattr(wfn, "_dno_ionizations"):
+        raise ValidationError(
+            "This ΔNO wavefunction did not converge, so it has no ionisation energies. Give it as "
+            "dno_guess to go on."
+        )
+    return wfn._dno_ionizations
 
 
 def as_guess(wfn: Any) -> State | OrderedOrbitals:

@@ -103,6 +103,11 @@ class DensityMatrices:
         phi = -c * (model.partners @ c)
         self._factors = np.stack([np.ones_like(c), layout.is_open, c, self.alpha, self.beta, phi])
 
+    @property
+    def unpaired(self) -> Array:
+        """(n,): Head-Gordon's effectively unpaired electrons, w²(2 − w)²."""
+        return (self.occupations * (2 - self.occupations)) ** 2
+
     @cached_property
     def blocks(self) -> Array:
         """(Block, n, n): the 2-RDM's coefficients."""

@@ -16,6 +16,7 @@ class Layout:
     pairs: int
     open: int
     vacants: int  # per pair
+    held: int = 0  # 1 if the last pair stays at Δ = ½, as an open-shell singlet
 
     @property
     def doubly_occupied(self) -> int:
@@ -47,6 +48,11 @@ class Layout:
         """(n,): which orbitals hold a lone α electron."""
         index = np.arange(self.occupied)
         return (index >= self.doubly_occupied) & (index < self.reference)
+
+    @cached_property
+    def is_held(self) -> Mask:
+        """(pairs,)"""
+        return np.arange(self.pairs) >= self.pairs - self.held
 
     @cached_property
     def same_group(self) -> Mask:

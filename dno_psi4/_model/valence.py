@@ -76,15 +76,20 @@ class Electrons:
         return max(0, min(filled, empty - _holes(shells, self.charge)))
 
 
-def choose_layout(electrons: Electrons, pairs: int | str, vacants: int, orbitals: int) -> Layout:
+def choose_layout(
+    electrons: Electrons, pairs: int | str, vacants: int, orbitals: int, open_singlet: bool
+) -> Layout:
     """The layout that the options ask for, if it fits the electrons and the orbitals."""
-    count = electrons.count(pairs) if isinstance(pairs, str) else pairs
+    held = int(open_singlet)
+    count = max(electrons.count(pairs), held) if isinstance(pairs, str) else pairs
+    if open_singlet:
+        _check_open_singlet(electrons, count, vacants)
     if count > electrons.doubly_occupied:
         raise ValidationError(
             f"dno_pairs is {count}, but the molecule has only {electrons.doubly_occupied} "
             "electron pairs. Lower dno_pairs, or leave it unset."
         )
-    layout = Layout(electrons.doubly_occupied - count, count, electrons.unpaired, vacants)
+    layout = Layout(electrons.doubly_occupied - count, count, electrons.unpaired, vacants, held)
     if layout.occupied > orbitals:
         raise ValidationError(
             f"{count} pairs with {vacants} vacants each need {layout.occupied} orbitals, but the "
@@ -92,3 +97,17 @@ def choose_layout(electrons: Electrons, pairs: int | str, vacants: int, orbitals
             "basis set."
         )
     return layout
+
+
+def _check_open_singlet(electrons: Electrons, pairs: int, vacants: int) -> None:
+    if electrons.unpaired:
+        raise ValidationError(
+            f"dno_state open-singlet needs a singlet, and the molecule's multiplicity is "
+            f"{electrons.unpaired + 1}. Give it 1: the triplet is found on the way."
+        )
+    if pairs == 0:
+        raise ValidationError(
+            "dno_state open-singlet is itself a pair. Set dno_pairs to 1 or more."
+        )
+    if vacants > 1:
+        raise ValidationError("dno_state open-singlet has one vacant per pair. Unset dno_vacants.")

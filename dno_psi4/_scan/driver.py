@@ -1,6 +1,6 @@
 """The scan itself: a fresh start at every geometry, then rounds of starts from the neighbours."""
 
-import sys
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -8,15 +8,16 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from .._batch.execution import Runner, checked_executor, runner, say
+from .._batch.request import Request, Species, default_recipe
+from .._batch.tasks import Failure, Task
 from .._driver.energies import chooses_state
+from .._errors import ValidationError
 from .._host import compat, portable
 from .._host.options import temporarily
-from .execution import Results, checked_executor, run_here, run_on
-from .request import Request, Species, default_recipe, read_molecules
 from .results import Scan, ScanPoint
 from .sites import Site, Start, connect, key_of
 from .store import Store
-from .tasks import Failure, Task
 
 _OLD_SEARCH = (
     "Warning: some saved points are from a search that often missed the state of a stretched "
@@ -53,37 +54,51 @@ def scan(
             belongs to another scan. If no molecule is valid, the first one's error is raised.
 
     """
-    request = Request.parse(method, options)
+    request = Request.parse("scan", method, options)
     executor = checked_executor(executor)
-    given = read_molecules(molecules, as_typed=bool(request.potentials))
-    say = partial(_say, progress)
+    given = _read_molecules(molecules, as_typed=bool(request.potentials))
+    tell = partial(say, "DNO scan", progress)
     with temporarily(**request.overrides):
         entries, species = _check(request, given)
         sites = list(dict.fromkeys(entry for entry in entries if isinstance(entry, Site)))
         connect(sites)
 
-        run: Callable[[Sequence[Task]], Results] = run_here
-        if executor is not None:
-            run = partial(run_on, executor, portable.Settings.current())
-        store = None
+        run, store = runner(executor), None
         if (directory := request.options.checkpoint) is not None:
             store = Store(directory, request.recipe(portable.Settings.current()), default_recipe())
             for site in sites:
                 store.restore(site, species[site.molecule.species].shells)
-            _keep_saved_pairs(sites, species, say)
+            _keep_saved_pairs(sites, species, tell)
             if not all(site.rearranged for site in sites):
-                say(_OLD_SEARCH)
+                tell(_OLD_SEARCH)
 
         saved = sum(site.best is not None for site in sites)
-        say(f"{len(entries)} points" + (f", {saved} of them from {directory}" if saved else ""))
+        tell(f"{len(entries)} points" + (f", {saved} of them from {directory}" if saved else ""))
         for number, entry in enumerate(entries, start=1):
             if isinstance(entry, Failure):
-                say(f"point {number} is left out. {entry.reason}")
-        _Rounds(request, run, store, say).complete(sites)
+                tell(f"point {number} is left out. {entry.reason}")
+        _Rounds(request, run, store, tell).complete(sites)
 
     points = [_point(entry) for entry in entries]
-    _summarize(points, say)
+    _summarize(points, tell)
     return Scan(request.method, points)
+
+
+def _read_molecules(molecules: Any, as_typed: bool) -> list[portable.Molecule | Exception]:
+    """Each one as it is when its turn comes, or else what is wrong with its geometry."""
+    if isinstance(molecules, str | bytes | os.PathLike) or not isinstance(molecules, Iterable):
+        raise ValidationError("A scan takes a list of Psi4 molecules or geometry strings.")
+    read: list[portable.Molecule | Exception] = []
+    for number, given in enumerate(molecules, start=1):
+        if not (isinstance(given, str) or portable.is_molecule(given)):
+            raise ValidationError(
+                f"Point {number} is {given!r}, not a Psi4 molecule or a geometry string."
+            )
+        try:
+            read.append(portable.Molecule.of(given, as_typed))
+        except Exception as error:  # Psi4 and QCElemental have no common class.
+            read.append(error)
+    return read
 
 
 def _check(
@@ -113,13 +128,13 @@ def _check(
 
 
 def _keep_saved_pairs(
-    sites: Sequence[Site], species: Mapping[str, Species], say: Callable[[str], None]
+    sites: Sequence[Site], species: Mapping[str, Species], tell: Callable[[str], None]
 ) -> None:
     """A curve must have one number of pairs, even if the rule that counts them has changed."""
     saved = {site.molecule.species: site.best.state.layout.pairs for site in sites if site.best}
     for name, pairs in saved.items():
         if pairs != species[name].pairs:
-            say(
+            tell(
                 f"Warning: the saved points have {pairs} pairs, and so will any new ones. A scan "
                 f"in a new directory would have {species[name].pairs}."
             )
@@ -133,9 +148,9 @@ class _Rounds:
     """All starts of a round are fixed before it, so the workers' pace cannot change the result."""
 
     request: Request
-    run: Callable[[Sequence[Task]], Results]
+    run: Runner
     store: Store | None
-    say: Callable[[str], None]
+    tell: Callable[[str], None]
 
     def complete(self, sites: Sequence[Site]) -> None:
         self._round("afresh", [start for site in sites for start in site.fresh_starts()])
@@ -146,8 +161,13 @@ class _Rounds:
                 return
             self._round(f"from neighbours, round {number}", starts)
 
+    def _task(self, start: Start) -> Task:
+        pairs = {} if start.site.pairs is None else {"dno_pairs": start.site.pairs}
+        guess = None if start.guess is None else start.guess.state
+        return self.request.task(start.site.molecule, guess, **pairs)
+
     def _round(self, title: str, starts: Sequence[Start]) -> None:
-        with closing(self.run([self.request.task(start) for start in starts])) as results:
+        with closing(self.run([self._task(start) for start in starts])) as results:
             for done, (index, result) in enumerate(results, start=1):
                 start = starts[index]
                 site, had_solution = start.site, start.site.best is not None
@@ -159,7 +179,7 @@ class _Rounds:
                         self.store.save(site)
                     outcome = f"{result.energy:.8f} Eh"
                     outcome += ", a lower solution" if lowest and had_solution else ""
-                self.say(f"{title}, {done}/{len(starts)}: point {site.number} {outcome}")
+                self.tell(f"{title}, {done}/{len(starts)}: point {site.number} {outcome}")
 
 
 def _point(entry: Site | Failure) -> ScanPoint:
@@ -176,7 +196,7 @@ def _point(entry: Site | Failure) -> ScanPoint:
     )
 
 
-def _summarize(points: Sequence[ScanPoint], say: Callable[[str], None]) -> None:
+def _summarize(points: Sequence[ScanPoint], tell: Callable[[str], None]) -> None:
     """A table in the output file, and a last line of progress."""
     table = "\n  ==> DNO Scan <==\n\n    Point        Total Energy\n"
     for number, point in enumerate(points, start=1):
@@ -186,10 +206,4 @@ def _summarize(points: Sequence[ScanPoint], say: Callable[[str], None]) -> None:
     compat.write(table + "\n")
     changes = sum(point.changes_character for point in points)
     errors = sum(point.error is not None for point in points)
-    say(f"done. Points at a change of character: {changes}. Points with an error: {errors}.")
-
-
-def _say(on_terminal: bool, text: str) -> None:
-    compat.write(f"\n  DNO scan: {text}\n")
-    if on_terminal:
-        print(f"DNO scan: {text}", file=sys.stderr, flush=True)
+    tell(f"done. Points at a change of character: {changes}. Points with an error: {errors}.")

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._batch.tasks import Failure, Solution
 from .._host.basis import overlap
 from .._host.portable import Molecule
 from .._solver import rivals
 from .._solver.search import SAME_MINIMUM
 from .character import migration
 from .neighbours import neighbours
-from .tasks import Failure, Solution
 
 _AFRESH = "afresh"
 _OTHER_BRANCH = 1e-6  # Eh from the best solution

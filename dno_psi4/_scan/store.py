@@ -1,7 +1,6 @@
 """The saved points of a scan: a directory with one archive each. docs/scans.md has the format."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._basis.shells import Shells
-from .._errors import ValidationError
+from .._batch import directory as directories
+from .._batch.tasks import Solution
 from .._storage.archive import (
     DAMAGE,
     read_archive,
@@ -19,7 +19,6 @@ from .._storage.archive import (
     write_archive,
 )
 from .sites import Attempt, Site
-from .tasks import Solution
 
 _KIND = "dno-psi4 scan point"
 FORMAT_VERSION = 1
@@ -38,13 +37,7 @@ class Store:
         self._defaults = defaults
         self._directory = directory
         self._recipe = json.dumps(recipe, sort_keys=True)
-        if directory.exists() and not directory.is_dir():
-            raise refusal(directory, "is not a directory, as the dno_checkpoint of a scan must be")
-        nearest = directory if directory.exists() else directory.resolve().parent
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise ValidationError(
-                f"dno_checkpoint cannot be written: {nearest} is not a writable directory."
-            )
+        directories.check_writable(directory)
         self._points = {path: self._read(path) for path in sorted(directory.glob("point-*.npz"))}
         directory.mkdir(exist_ok=True)
 
@@ -55,7 +48,7 @@ class Store:
             return
         solution, attempts, rearranged = self._points[path]
         if not solution.state.shells.same_functions(shells):
-            raise self._foreign("the basis set's functions")
+            raise directories.foreign("scan", self._directory, "the basis set's functions")
         site.best, site.attempts, site.rearranged = solution, attempts, rearranged
 
     def save(self, site: Site) -> None:
@@ -77,13 +70,9 @@ class Store:
     def _read(self, path: Path) -> tuple[Solution, dict[str, Attempt], bool]:
         arrays = read_archive(path, _KIND, FORMAT_VERSION)
         try:
-            saved = {**self._defaults, **json.loads(str(arrays["recipe"]))}
-            wanted = json.loads(self._recipe)
-            differences = [
-                f"{name} (saved: {saved.get(name, 'not set')}; now: {wanted.get(name, 'not set')})"
-                for name in sorted(saved.keys() | wanted.keys())
-                if saved.get(name) != wanted.get(name)
-            ]
+            differences = directories.differences(
+                str(arrays["recipe"]), self._recipe, self._defaults
+            )
             solution = _solution(arrays)
             rows = zip(arrays["sources"], arrays["attempts"], strict=True)
             attempts = {str(source): Attempt(*map(float, row)) for source, row in rows}
@@ -91,14 +80,8 @@ class Store:
         except DAMAGE as error:
             raise refusal(path, f"is damaged ({error})") from error
         if differences:
-            raise self._foreign(", ".join(differences))
+            raise directories.foreign("scan", self._directory, ", ".join(differences))
         return solution, attempts, rearranged
-
-    def _foreign(self, difference: str) -> Exception:
-        return ValidationError(
-            f"The scan saved in {self._directory} differs from this one in {difference}. It was "
-            "left as it is. To start afresh, delete it or choose another name."
-        )
 
 
 def _solution(arrays: Mapping[str, Any]) -> Solution:

@@ -33,10 +33,15 @@ class Surface:
     model: Model
     orbital_count: int  # M
     hessian_products: int = 0
+    fixed_angle: bool = False  # Whether the last pair's two orbitals may not turn into each other.
 
     @cached_property
     def rotations(self) -> Indices:
-        return self.model.layout.rotations(self.orbital_count)
+        layout = self.model.layout
+        rotations = layout.rotations(self.orbital_count)
+        if not self.fixed_angle:
+            return rotations
+        return rotations[(rotations != layout.members[-1, ::-1]).any(axis=1)]
 
     @cached_property
     def populations(self) -> Populations:
@@ -77,7 +82,7 @@ class SurfacePoint:
         # (M, n): φ_a · ∂E/∂φ_p, the Lagrangian
         self.forces = orbitals.T @ (2 * self._h_applied * self.density.occupations + 4 * potential)
         slopes = self.density.energy_gradient(self.one_electron, self.two_electron)
-        self.free: Mask = amplitudes.free_variables(roots, slopes)
+        self.free: Mask = amplitudes.free_variables(surface.model.layout, roots, slopes)
         self.gradient = self.to_coordinates(self.forces, slopes)
 
     @property

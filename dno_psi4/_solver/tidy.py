@@ -20,7 +20,7 @@ def tidy(point: SurfacePoint, fock: Array) -> tuple[State, Array]:
     layout = point.surface.model.layout
     roots, crossed = within_bounds(point.roots)
     members = np.where(crossed[:, None], layout.members[:, ::-1], layout.members)
-    pair_order = np.argsort(np.sum(roots**2, axis=1), kind="stable")
+    pair_order = np.argsort(np.sum(roots**2, axis=1) + layout.is_held, kind="stable")
     roots, members = roots[pair_order], members[pair_order]
     vacant_order = np.argsort(-roots, axis=1, kind="stable")
     members[:, 1:] = np.take_along_axis(members[:, 1:], vacant_order, axis=1)

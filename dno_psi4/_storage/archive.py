@@ -68,7 +68,7 @@ def refusal(path: Path, reason: str) -> Exception:
 def state_to_arrays(state: State, prefix: str) -> dict[str, Any]:
     arrays = {field.name: getattr(state.shells, field.name) for field in fields(Shells)}
     arrays.update(
-        layout=astuple(state.layout),
+        layout=astuple(state.layout)[: 5 if state.layout.held else 4],
         orbitals=state.orbitals,
         roots=state.roots,
         high_spin_correction=int(state.high_spin),
@@ -88,6 +88,7 @@ def state_from_arrays(arrays: Mapping[str, Any], prefix: str) -> State | None:
     orbitals, roots = own["orbitals"].astype(float), own["roots"].astype(float)
     if not (
         min(astuple(layout)) >= 0
+        and layout.held <= min(layout.pairs, 1)
         and orbitals.shape == (shells.functions, layout.occupied)
         and roots.shape == (layout.pairs, layout.vacants)
         and np.isfinite(orbitals).all()

@@ -87,7 +87,6 @@ def test_frequency_is_the_curvature_of_the_energy():
     ("geometry", "options", "reason"),
     [
         ("H\nRb 1 2.0", {"basis": "def2-svp"}, "an ECP"),
-        (chain(2, 1.0), {"basis": "6-31g", **field([0, 0, 0.01])}, "an external field"),
         (chain(2, 1.0), {"basis": "6-31g", "scf_type": "pk"}, "this little memory"),
     ],
 )
@@ -123,9 +122,7 @@ def test_broken_symmetry_is_not_hidden(output):
     assert output().endswith("still open.")
 
 
-# In a field Psi4 takes rotations for vibrations, and its entropy of a zero frequency is 0/0.
-@pytest.mark.filterwarnings("ignore::RuntimeWarning:psi4.driver.qcdb.vib")
-def test_frequency_without_an_analytic_gradient():
+def test_frequency_without_an_analytic_gradient(monkeypatch):
     def highest():
         _, wfn = psi4.frequency(
             "dno/6-31g", molecule=psi4.geometry(chain(2, 0.753)), return_wfn=True
@@ -134,7 +131,7 @@ def test_frequency_without_an_analytic_gradient():
 
     psi4.set_options({"dno_starts": 1})
     expected = highest()
-    psi4.set_options(field([0, 0, 1e-8]))
+    monkeypatch.setattr(derivatives, "_has_integrals", lambda _: False)
     assert highest() == pytest.approx(expected, abs=2)
 
 

@@ -1,11 +1,12 @@
-"""One calculation of a scan, as plain data that can go to another process, and its result."""
+"""One calculation of a batch, as plain data that can go to another process, and its result."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .._arrays import Array
 from .._basis.populations import Populations
-from .._host import portable, wavefunction
+from .._host import internals, portable, wavefunction
 from .._model.state import State
 
 
@@ -14,6 +15,7 @@ class Task:
     method: str
     molecule: portable.Molecule
     keywords: dict[str, Any]  # of energy()
+    force_constants: bool = False  # Whether it is a gradient, for a Hessian.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,11 @@ class Failure:
 
 def run(task: Task) -> Solution | Failure:
     """With the settings that this process's Psi4 has."""
+    driver = "gradient" if task.force_constants else "energy"
+    purpose = internals.for_force_constants() if task.force_constants else nullcontext()
     try:
-        wfn = portable.energy(task.method, task.molecule, task.keywords)
+        with portable.keeping_variables(), purpose:
+            wfn = portable.calculate(driver, task.method, task.molecule, task.keywords)
     except Exception as error:  # Whatever it is, the other points go on.
         return Failure.of(error)
     state = wavefunction.state_of(wfn)

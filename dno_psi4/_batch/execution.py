@@ -4,9 +4,10 @@ import os
 import platform
 import sys
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from . import delegate
 from .tasks import Failure, Solution, Task, run
 
 Results = Generator[tuple[int, Solution | Failure], None, None]  # with each its task's index
+Runner = Callable[[Sequence[Task]], Results]
 _Reply = tuple[Solution | Failure, str]  # with Psi4's output
 
 
@@ -42,12 +44,26 @@ def checked_executor(given: Any) -> Executor | None:
     )
 
 
-def run_here(tasks: Sequence[Task]) -> Results:
+def runner(executor: Executor | None) -> Runner:
+    """Its workers get the settings that Psi4 has now."""
+    return (
+        _run_here if executor is None else partial(_run_on, executor, portable.Settings.current())
+    )
+
+
+def say(speaker: str, on_terminal: bool, text: str) -> None:
+    """A line of progress, in the output file and perhaps on standard error."""
+    compat.write(f"\n  {speaker}: {text}\n")
+    if on_terminal:
+        print(f"{speaker}: {text}", file=sys.stderr, flush=True)
+
+
+def _run_here(tasks: Sequence[Task]) -> Results:
     for index, task in enumerate(tasks):
         yield index, run(task)
 
 
-def run_on(executor: Executor, settings: portable.Settings, tasks: Sequence[Task]) -> Results:
+def _run_on(executor: Executor, settings: portable.Settings, tasks: Sequence[Task]) -> Results:
     """Yields the results as they come. Closing the generator cancels the remaining tasks."""
     # as_completed would wait for ever for a future that a shutdown has cancelled.
     finished: SimpleQueue[Future[_Reply]] = SimpleQueue()

@@ -1,7 +1,6 @@
-"""The arguments of a scan, checked and put in the form that its tasks need."""
+"""The arguments of a batch, checked and put in the form that its tasks need."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -17,11 +16,10 @@ from .._functionals import methods
 from .._host import internals, portable, wavefunction
 from .._host.reference import System
 from .._model.state import State
-from .sites import Start
 from .tasks import Task
 
 _POTENTIALS = "external_potentials"
-# These leave a finished point as it is, so a scan may be resumed with other values.
+# These leave a finished point as it is, so a batch may be resumed with other values.
 _HARMLESS = ("dno_checkpoint", "dno_maxiter", "print", "debug")
 
 
@@ -30,21 +28,23 @@ class Species(NamedTuple):
 
     shells: Shells
     pairs: int
+    is_isolated: bool
 
 
 @dataclass(frozen=True)
 class Request:
     method: str
     options: Options
-    overrides: dict[str, Any]  # Psi4's own options, for the length of the scan
+    overrides: dict[str, Any]  # Psi4's own options, for the length of the batch
     potentials: dict[str, Any]  # the keyword external_potentials, if it was given
 
     @classmethod
-    def parse(cls, name: Any, keywords: Mapping[str, Any]) -> "Request":
+    def parse(cls, caller: str, name: Any, keywords: Mapping[str, Any]) -> "Request":
+        """`caller` is the public name for the error messages."""
         method, slash, basis = str(name).strip().lower().partition("/")
         if method not in methods():
             raise ValidationError(
-                f"A scan takes the method {' or '.join(methods())}, with or without /basis, "
+                f"{caller} takes the method {' or '.join(methods())}, with or without /basis, "
                 f"not {name!r}."
             )
         options = with_own_pairs(method, declaration.current(keywords))
@@ -55,7 +55,7 @@ class Request:
         for key in overrides:
             if not portable.is_option(key):
                 raise ValidationError(
-                    f"scan has no keyword {key}. It takes the dno_* options and Psi4's own."
+                    f"{caller} has no keyword {key}. It takes the dno_* options and Psi4's own."
                 )
         if slash:
             overrides["basis"] = basis
@@ -67,15 +67,17 @@ class Request:
             system = System({"molecule": molecule.build(), **self.potentials})
         calculation = Calculation(self.method, system, replace(self.options, checkpoint=None))
         calculation.plan()
-        return Species(system.shells, calculation.layout.pairs)
+        return Species(system.shells, calculation.layout.pairs, system.is_isolated)
 
-    def task(self, start: Start) -> Task:
+    def keywords(self, guess: State | None) -> dict[str, Any]:
+        """Of one calculation, which stays with the solution `guess` if there is one."""
         keywords = {**_keywords(self.options), **self.potentials, "dno_checkpoint": None}
-        if start.site.pairs is not None:
-            keywords["dno_pairs"] = start.site.pairs
-        if start.guess is not None:
-            keywords |= {"dno_guess": start.guess.state, "dno_starts": 1}
-        return Task(self.method, start.site.molecule, keywords)
+        if guess is not None:
+            keywords |= {"dno_guess": guess, "dno_starts": 1}
+        return keywords
+
+    def task(self, molecule: portable.Molecule, guess: State | None, **changes: Any) -> Task:
+        return Task(self.method, molecule, self.keywords(guess) | changes)
 
     def recipe(self, settings: portable.Settings) -> dict[str, Any]:
         """All that the energies depend on beside the molecules, in JSON's types."""
@@ -110,20 +112,3 @@ def _plain(value: Any, blocks: Mapping[str, portable.BasisBlock]) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(part, blocks) for part in value]
     return value
-
-
-def read_molecules(molecules: Any, as_typed: bool) -> list[portable.Molecule | Exception]:
-    """Each one as it is when its turn comes, or else what is wrong with its geometry."""
-    if isinstance(molecules, str | bytes | os.PathLike) or not isinstance(molecules, Iterable):
-        raise ValidationError("A scan takes a list of Psi4 molecules or geometry strings.")
-    read: list[portable.Molecule | Exception] = []
-    for number, given in enumerate(molecules, start=1):
-        if not (isinstance(given, str) or portable.is_molecule(given)):
-            raise ValidationError(
-                f"Point {number} is {given!r}, not a Psi4 molecule or a geometry string."
-            )
-        try:
-            read.append(portable.Molecule.of(given, as_typed))
-        except Exception as error:  # Psi4 and QCElemental have no common class.
-            read.append(error)
-    return read

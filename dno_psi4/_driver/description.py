@@ -1,0 +1,49 @@
+"""What a chemist needs to see that a state is the one that was meant."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._arrays import Array
+from .._basis import character
+from .._basis.symmetry import asymmetry
+from .._host.reference import Reference, System
+from .._model.state import State
+from .._solver.open_singlet import COLLAPSED, ground_state_weight
+from .._solver.surface import Surface
+from .report import Report
+
+
+def describe(
+    state: State,
+    system: System,
+    reference: Reference,
+    surface: Surface,
+    fock: Array,
+    report: Report,
+    atoms: Sequence[str],
+) -> dict[str, Any]:
+    """Reports the state's pairs, open shells and faults, and returns their variables."""
+    shells, overlap, populations = surface.shells, surface.overlap, surface.populations
+    report.pairs(state, populations, atoms)
+    unpaired = populations.localize(state.orbitals[:, state.layout.is_open], fock)
+    kinds = character.kinds(shells, overlap, populations, unpaired)
+    report.open_shells(populations.by_atom(unpaired), kinds, atoms)
+    by_atom = populations.by_atom(state.orbitals) @ state.density.unpaired
+    report.unpaired(by_atom, atoms)
+    variables: dict[str, Any] = {
+        "DNO PAIRS": state.layout.pairs,
+        "DNO DELTAS": state.roots**2,
+        "DNO UNPAIRED ELECTRONS": float(state.density.unpaired.sum()),
+        "DNO UNPAIRED ELECTRONS BY ATOM": by_atom[:, None],
+    }
+    if state.layout.held:
+        closed_shell = reference.orbitals[:, : state.layout.doubly_occupied]
+        weight = ground_state_weight(state, overlap, closed_shell)
+        report.open_singlet(weight, weight > COLLAPSED)
+        variables["DNO GROUND STATE WEIGHT"] = weight
+    if system.is_isolated:
+        density = (state.orbitals * state.density.occupations) @ state.orbitals.T
+        if found := asymmetry(shells, overlap, density, system.dipole(density)):
+            all_paired = state.layout.pairs >= system.electrons.valence_pairs()
+            report.broken_symmetry(found, atoms, all_paired)
+    return variables

@@ -1,0 +1,150 @@
+"""The central solution, the displaced gradients, and Psi4's analysis of them."""
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._batch.execution import Runner, checked_executor, runner, say
+from .._batch.request import Request
+from .._batch.tasks import Failure
+from .._errors import ValidationError
+from .._host import compat, differences, harmonic, internals, portable, wavefunction
+from .._host.options import temporarily
+from .stencil import Sample, Stencil
+from .store import Store, Work
+
+# These act on the Hessian once it is there, so saved work serves for any of their values.
+_AFTERWARDS = (
+    *("t", "p", "rotational_symmetry_number"),
+    *("normal_modes_write", "hessian_write", "writer_file_label"),
+)
+_JUMP = 1e-5  # Eh
+
+
+def vibrations(
+    method: str, molecule: Any, executor: Any = None, *, progress: bool = True, **options: Any
+) -> Any:
+    """Harmonic frequencies, infrared intensities and thermochemistry, from gradients in parallel.
+
+    The central solution is found in this process, and every displaced one starts from it. No
+    point group is assumed.
+
+    Args:
+        method: any of the plugin's, such as "dno-ot26", with or without "/basis".
+        molecule: a Psi4 molecule or a geometry string.
+        executor: as for `scan`. With None, all runs in this process.
+        progress: whether to print a line to standard error for each gradient.
+        **options: any dno_* option, any of Psi4's own, and `external_potentials`. Here
+            `dno_checkpoint` names a directory, where finished work is saved and resumed from.
+
+    Returns:
+        The central ΔNO wavefunction, with the Hessian and the `frequency_analysis` that
+        ``frequency(..., return_wfn=True)`` gives.
+
+    Raises:
+        ValidationError: for bad input, or a checkpoint that is damaged or is of other work.
+        RuntimeError: if a displaced gradient failed. The others have then been saved.
+    """
+    request = Request.parse("vibrations", method, options)
+    executor = checked_executor(executor)
+    if not (isinstance(molecule, str) or portable.is_molecule(molecule)):
+        raise ValidationError(
+            f"vibrations takes a Psi4 molecule or a geometry string, not {molecule!r}."
+        )
+    given = portable.Molecule.of(molecule, as_typed=bool(request.potentials))
+    tell = partial(say, "DNO vibrations", progress)
+    with temporarily(**request.overrides):
+        species = request.check(given)
+        stencil = Stencil.about(given.geometry, species.is_isolated, *differences.settings())
+        run, store = runner(executor), _store(request, given, stencil)
+        work = Work(stencil) if store is None else store.restore(stencil, species.shells)
+        saved = f", {len(work.samples)} of them saved" if work.samples else ""
+        tell(f"the central solution, and then {len(stencil.steps)} displacements{saved}")
+        wfn = _centre(request, given, work, store)
+        samples = _displace(request, given, work, run, store, tell)
+
+        centre = _sample(portable.variables_of(wfn))
+        if (jump := work.stencil.largest_jump(centre, samples)) > _JUMP:
+            tell(
+                f"Warning: a displaced energy is {jump:.1e} Eh off the central solution's surface. "
+                "Another solution is close by, so do not trust these frequencies."
+            )
+        charge = given.description["molecular_charge"]
+        derivatives = work.stencil.derivatives(centre, samples, charge)
+        harmonic.analyze(wfn, given.build(), request.method, *derivatives, species.is_isolated)
+    return wfn
+
+
+def _store(request: Request, molecule: portable.Molecule, stencil: Stencil) -> Store | None:
+    if request.options.checkpoint is None:
+        return None
+    recipe = request.recipe(portable.Settings.current())
+    recipe |= {"molecule": molecule.species, "disp_size": stencil.size, "points": stencil.points}
+    kept = {name: value for name, value in recipe.items() if name not in _AFTERWARDS}
+    return Store(request.options.checkpoint, kept)
+
+
+def _centre(request: Request, molecule: portable.Molecule, work: Work, store: Store | None) -> Any:
+    """The wavefunction. Its variables are left as Psi4's global ones."""
+    keywords = request.keywords(work.centre)
+    if store is not None and work.centre is None:
+        keywords["dno_checkpoint"] = store.search
+    with internals.for_force_constants():
+        wfn = portable.calculate(
+            "gradient", request.method, molecule.at(molecule.geometry), keywords
+        )
+    if work.centre is None:
+        state = wavefunction.state_of(wfn)
+        work.centre = replace(state, shells=replace(state.shells))  # without its cached arrays
+        if store is not None:
+            store.save(work)
+    return wfn
+
+
+def _displace(
+    request: Request,
+    molecule: portable.Molecule,
+    work: Work,
+    run: Runner,
+    store: Store | None,
+    tell: Callable[[str], None],
+) -> list[Sample]:
+    """In the order of the stencil's steps."""
+    geometries = molecule.geometry + work.stencil.steps.reshape(-1, *molecule.geometry.shape)
+    missing = [index for index in range(len(geometries)) if index not in work.samples]
+    tasks = [
+        replace(request.task(molecule.at(geometries[index]), work.centre), force_constants=True)
+        for index in missing
+    ]
+    failures = []
+    with closing(run(tasks)) as results:
+        for place, result in results:
+            if isinstance(result, Failure):
+                failures.append(result.reason)
+                tell(f"displacement {missing[place] + 1} failed. {result.reason}")
+                continue
+            work.samples[missing[place]] = _sample(result.variables)
+            if store is not None:
+                store.save(work)
+            tell(f"{len(work.samples)}/{len(geometries)} displacements")
+    if failures:
+        remedy = (
+            "The others are saved: call vibrations again for the rest."
+            if store
+            else "With dno_checkpoint, a second call would need only those."
+        )
+        raise RuntimeError(
+            f"{len(failures)} of {len(geometries)} displaced gradients failed. {remedy} "
+            f"The first error was {failures[0]}"
+        )
+    return [work.samples[index] for index in range(len(geometries))]
+
+
+def _sample(variables: Mapping[str, Any]) -> Sample:
+    gradient = np.ravel(variables["CURRENT GRADIENT"])
+    dipole = compat.read_dipole("CURRENT", variables.__getitem__)
+    return Sample(float(variables["CURRENT ENERGY"]), gradient, dipole)

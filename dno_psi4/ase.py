@@ -1,0 +1,140 @@
+"""ΔNO as a calculator for the Atomic Simulation Environment."""
+
+import weakref
+from collections.abc import Sequence
+from contextlib import nullcontext
+from numbers import Real
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ._basis.geometry import distance
+from ._batch.request import Request
+from ._errors import ValidationError
+from ._host import compat, portable, wavefunction
+from ._host.options import temporarily
+from ._model.state import State
+
+try:
+    from ase.calculators.calculator import Calculator, all_changes
+    from ase.units import Bohr, Hartree
+except ModuleNotFoundError as error:
+    raise ImportError("dno_psi4.ase needs ASE. Install it with `pip install ase`.") from error
+
+__all__ = ["DNO"]
+
+_OWN_PARAMETERS = ("method", "charge", "multiplicity")
+_NEARBY = 0.2  # bohr, over all atoms: a copy that is this close goes on from the last solution
+
+
+class DNO(Calculator):  # type: ignore[misc]
+    """Energies in eV, forces in eV/Å and dipoles in e Å, of a molecule.
+
+    The first geometry is searched for its lowest solution, and each later one starts from the last.
+    Every `Atoms` object has a last solution of its own, so the images of a band may share a
+    calculator. `reset()` forgets them all.
+
+    Args:
+        method: any of the plugin's, with or without "/basis".
+        **options: any dno_* option, any of Psi4's own, and `external_potentials` (in bohr).
+            `charge` is by default the sum of the atoms' initial charges. `multiplicity` follows
+            from their initial magnetic moments, and without any is the lowest. Unless Psi4 has an
+            output file, the output goes to dno.out, or to where ASE's `label` and `directory` say.
+
+    Attributes:
+        wfn: the wavefunction of the last calculation, or None.
+    """
+
+    implemented_properties: ClassVar = ["energy", "free_energy", "forces", "dipole"]
+    discard_results_on_any_change = True
+
+    def __init__(self, method: str = "dno-ot26/def2-svp", **options: Any) -> None:
+        self.reset()
+        super().__init__(method=method, **options)
+
+    def set(self, **options: Any) -> dict[str, Any]:
+        """Changes the method or the options, and forgets the solutions if they are new."""
+        _request({**self.parameters, **options})
+        return super().set(**options)
+
+    def reset(self) -> None:
+        """Forgets the results and the solutions, so that the next geometry is searched afresh."""
+        super().reset()
+        self.wfn: Any = None
+        # By the id of an Atoms object, with a reference that tells whether it is still that one.
+        self._solutions: dict[int, tuple[weakref.ref[Any], str, State]] = {}
+        self._last: tuple[str, State] | None = None
+
+    def todict(self, skip_default: bool = True) -> dict[str, Any]:
+        """The parameters that a trajectory file can hold."""
+        return {k: v for k, v in super().todict(skip_default).items() if k.lower() != "dno_guess"}
+
+    def calculate(
+        self,
+        atoms: Any = None,
+        properties: Sequence[str] = ("energy",),
+        system_changes: Sequence[str] = tuple(all_changes),
+    ) -> None:
+        """Fills in `results`. Forces and the dipole come together, and only if one is wanted."""
+        self.results: dict[str, Any] = {}
+        super().calculate(atoms, properties, system_changes)
+        atoms = self.atoms if atoms is None else atoms
+        request, molecule = _request(self.parameters), _molecule(atoms, self.parameters)
+        driver = "gradient" if {"forces", "dipole"} & {*properties} else "energy"
+        keywords = request.keywords(self._guess(atoms, molecule))
+        keywords["dno_checkpoint"] = request.options.checkpoint
+        own_file = str(Path(self.directory, f"{self.prefix or 'dno'}.out"))
+        output = portable.output_to(own_file) if portable.prints_to_terminal() else nullcontext()
+        with output, temporarily(**request.overrides):
+            self.wfn = portable.calculate(driver, request.method, molecule, keywords)
+
+        self._last = molecule.species, wavefunction.state_of(self.wfn)
+        self._solutions = {
+            key: kept for key, kept in self._solutions.items() if kept[0]() is not None
+        }
+        self._solutions[id(atoms)] = weakref.ref(atoms), *self._last
+        self.results = dict.fromkeys(["energy", "free_energy"], self.wfn.energy() * Hartree)
+        if driver == "gradient":
+            self.results["forces"] = -compat.to_array(self.wfn.gradient()) * Hartree / Bohr
+            self.results["dipole"] = compat.read_dipole("CURRENT", self.wfn.variable) * Bohr
+
+    def _guess(self, atoms: Any, molecule: portable.Molecule) -> State | None:
+        if id(atoms) in self._solutions:
+            owner, species, state = self._solutions[id(atoms)]
+            if owner() is atoms and species == molecule.species:
+                return state
+        if self._last is None or self._last[0] != molecule.species:
+            return None
+        state = self._last[1]
+        return state if distance(state.shells.geometry, molecule.geometry) < _NEARBY else None
+
+
+def _request(parameters: dict[str, Any]) -> Request:
+    options = {name: value for name, value in parameters.items() if name not in _OWN_PARAMETERS}
+    return Request.parse("DNO", parameters["method"], options)
+
+
+def _molecule(atoms: Any, parameters: dict[str, Any]) -> portable.Molecule:
+    if atoms is None or len(atoms) == 0:
+        raise ValidationError("The DNO calculator was given no atoms.")
+    if atoms.pbc.any():
+        raise ValidationError("ΔNO is for molecules, not periodic systems. Set atoms.pbc = False.")
+    charge = _whole(parameters.get("charge"), atoms.get_initial_charges().sum(), "charge")
+    electrons = int(atoms.numbers.sum()) - charge
+    moments = atoms.get_initial_magnetic_moments()
+    unpaired = np.linalg.norm(moments.sum(axis=0)) if moments.any() else electrons % 2
+    multiplicity = _whole(parameters.get("multiplicity"), unpaired + 1, "multiplicity")
+    if not 1 <= multiplicity <= electrons + 1 or (electrons + multiplicity) % 2 == 0:
+        raise ValidationError(
+            f"Multiplicity {multiplicity} is impossible with {electrons} electrons. Give DNO a "
+            "charge and a multiplicity that fit."
+        )
+    return portable.Molecule.fixed(atoms.numbers, atoms.positions / Bohr, charge, multiplicity)
+
+
+def _whole(given: Any, of_atoms: Any, name: str) -> int:
+    value = of_atoms if given is None else given
+    if not isinstance(value, Real) or not np.isclose(float(value), np.rint(float(value)), 0, 1e-3):
+        raise ValidationError(f"The {name} must be a whole number, not {value}. Give DNO {name}=.")
+    return round(float(value))

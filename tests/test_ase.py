@@ -1,0 +1,112 @@
+"""The ASE calculator."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psi4
+import pytest
+from ase import Atoms, units
+from ase.io import read, write
+from ase.md.verlet import VelocityVerlet
+from numpy.testing import assert_allclose
+from systems import BENT_WATER, FIXED, dipole, energy
+
+from dno_psi4.ase import DNO, _molecule
+
+SEARCHED, CONTINUED = "localized orbitals", "the given wavefunction"
+
+
+def water(calculator):
+    return Atoms("OH2", [[0, 0, 0.1], [0, 0.2, 1.1], [1, 0.1, -0.3]], calculator=calculator)
+
+
+def hydrogen(length, calculator):
+    return Atoms("H2", [[0, 0, 0], [0, 0, length]], calculator=calculator)
+
+
+def test_units_and_frame():
+    atoms = water(DNO("dno-ot26/6-31g"))
+    forces, moment = atoms.get_forces(), atoms.get_dipole_moment()
+    psi4.gradient("dno-ot26/6-31g", molecule=psi4.geometry(BENT_WATER + FIXED))
+    expected = psi4.variable("CURRENT ENERGY") * units.Hartree
+    assert atoms.get_potential_energy() == pytest.approx(expected, abs=1e-5)
+    assert_allclose(moment, dipole("DNO-OT26") * units.Bohr, atol=1e-5)
+    step, energies = 1e-3 * np.array([[0, 0, 0], [0, 0.2, 1], [0, 0, 0]]), []
+    for positions in (atoms.positions + step, atoms.positions - step):
+        atoms.positions = positions
+        energies.append(atoms.get_potential_energy())
+    assert np.vdot(forces, step) == pytest.approx(-np.subtract(*energies) / 2, abs=1e-6)
+
+
+def test_each_image_keeps_its_own_solution(output):
+    shared = DNO("dno/6-31g")
+    images = [hydrogen(length, shared) for length in (0.7, 2.5)]
+    for _ in range(2):
+        for image in images:
+            image.positions[1, 2] += 0.3
+            image.get_potential_energy()
+    assert (output().count(SEARCHED), output().count(CONTINUED)) == (2, 2)
+    assert shared._guess(images[0], _molecule(images[0], {})).roots < 0.3
+    hydrogen(3.11, shared).get_potential_energy()  # like a copy that ASE has displaced
+    assert output().count(CONTINUED) == 3
+    shared.reset()
+    images[0].get_potential_energy()
+    assert output().count(SEARCHED) == 3
+
+
+def test_charge_and_spin_come_from_the_atoms_or_the_options():
+    atoms = hydrogen(1.0, DNO("dno/6-31g"))
+    singlet = atoms.get_potential_energy()
+    expected = [energy("dno/6-31g", f"{line}\nH\nH 1 1") * units.Hartree for line in ("0 3", "1 2")]
+    atoms.set_initial_magnetic_moments([1, 1])
+    assert atoms.get_potential_energy() == pytest.approx(expected[0], abs=1e-6)
+    atoms.calc.set(multiplicity=1)
+    assert atoms.get_potential_energy() == pytest.approx(singlet, abs=1e-6)
+    ion = hydrogen(1.0, DNO("dno", basis="6-31g"))
+    ion.set_initial_charges([1, 0])
+    assert ion.get_potential_energy() == pytest.approx(expected[1], abs=1e-6)
+    assert not psi4.core.get_global_option("BASIS")
+
+
+def test_dynamics_keeps_the_energy():
+    atoms = hydrogen(0.85, DNO("dno-ot26/6-31g"))
+    dynamics = VelocityVerlet(atoms, 0.1 * units.fs)
+    totals = [atoms.get_total_energy() for _ in dynamics.irun(12)]
+    assert np.ptp(totals) < 0.005 * atoms.get_kinetic_energy()
+    write("h2.traj", atoms)
+    assert read("h2.traj").get_potential_energy() == atoms.get_potential_energy()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "b3lyp"}, "DNO takes the method"),
+        ({"dno_pair": 1}, "Did you mean dno_pairs"),
+        ({"xc": "pbe"}, "no keyword xc"),
+        ({"multiplicity": 2}, "impossible with 2 electrons"),
+        ({"charge": 0.5}, "whole number"),
+        ({"charge": "one"}, "whole number"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(psi4.ValidationError, match=message):
+        hydrogen(0.7, DNO(**options)).get_potential_energy()
+
+
+def test_a_periodic_cell_is_refused():
+    atoms = hydrogen(0.7, DNO())
+    atoms.pbc = True
+    with pytest.raises(psi4.ValidationError, match="periodic"):
+        atoms.get_potential_energy()
+
+
+def test_the_terminal_stays_clean_and_ase_stays_optional():
+    program = (
+        "import sys, dno_psi4; assert 'ase' not in sys.modules; from ase import Atoms\n"
+        "Atoms('He', calculator=dno_psi4.ase.DNO('dno/6-31g', label='run/he')).get_forces()"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    assert b"DNO" not in done.stdout
+    assert "@DNO Final Energy" in Path("run/he.out").read_text()
