@@ -15,12 +15,14 @@ from . import figure, fit, paths
 from .catalogue import SETS, TRAINING, Entry
 from .compute import FITTED, SEARCHES, Results
 from .sets import DataSet
+from .surveys import SURVEYS
 
 
 def _arguments(given: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m accuracy", description=__doc__)
     add = parser.add_argument
-    add("sets", nargs="*", help=f"of {', '.join(SETS)}; by default all. Or fit, to fit {FITTED}")
+    others = f"Or fit, to fit {FITTED}. Or any of the surveys {', '.join(SURVEYS)}"
+    add("sets", nargs="*", help=f"of {', '.join(SETS)}; by default all. {others}")
     add("--only", choices=SEARCHES, help=f"{FITTED}, or dno for all the other methods")
     add("--refresh", action="store_true", help="with fit, first compute its ingredients anew")
     add("--clones", type=Path, help="a directory that holds the databases; else they are cloned")
@@ -39,6 +41,9 @@ def _arguments(given: Sequence[str] | None) -> argparse.Namespace:
             parser.error(
                 f"{FITTED} is fitted in {fit.BASIS}, to whole sets and with default options"
             )
+    elif set(arguments.sets) & set(SURVEYS):
+        if set(arguments.sets) - set(SURVEYS) or arguments.options or arguments.protons:
+            parser.error("a survey runs apart from the sets, whole and with default options")
     elif unknown := set(arguments.sets) - set(SETS):
         parser.error(f"no such set: {', '.join(unknown)}")
     if arguments.figure and [SETS[n].reader for n in arguments.sets if n in SETS] != [paths]:
@@ -118,6 +123,11 @@ def main(given: Sequence[str] | None = None) -> None:
             _complete(results, sets, [FITTED], arguments)
             fit.store(sets, results)
         print(fit.report(sets))
+    elif set(arguments.sets) & set(SURVEYS):
+        with _executor(arguments) as executor:
+            for repository, survey in map(SURVEYS.get, arguments.sets):
+                clone = repository and _clone(repository, arguments)
+                print(survey(clone, arguments.basis, int(arguments.memory * 1e9), executor), "\n")
     else:
         sets = _read(arguments.sets or SETS, arguments)
         searches = [arguments.only] if arguments.only else list(SEARCHES)

@@ -3,7 +3,7 @@
 import argparse
 from importlib.util import find_spec
 
-from . import comparisons, kernels, scaling, scan_workers, states, steps, structures
+from . import comparisons, dynamics, kernels, scaling, states, steps, structures, workers
 from .harness import THREADS
 
 _PARTS = {
@@ -14,7 +14,8 @@ _PARTS = {
     "gradients": comparisons.gradients,
     "pynof": comparisons.pynof,
     "pyscf": comparisons.pyscf,
-    "scan": scan_workers.run,
+    "scan": workers.scan,
+    "vibrations": workers.vibrations,
     "scaling": scaling.growth,
     "large": scaling.large,
     "serial": scaling.serial,
@@ -23,8 +24,10 @@ _ON_REQUEST = {
     "structures": structures.run,
     "states": states.run,
     "steps": steps.run,
+    "dynamics": dynamics.run,
+    "ionization": comparisons.ionization,
 }
-_NEEDS = {"ot26": "pyscf", "pynof": "pynof", "pyscf": "pyscf"}
+_NEEDS = {"ot26": "pyscf", "pynof": "pynof", "ionization": "pynof", "pyscf": "pyscf"}
 
 
 def main() -> None:
@@ -32,7 +35,9 @@ def main() -> None:
     known = _PARTS | _ON_REQUEST
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(known)}; by default all but the last three"
+        "parts",
+        nargs="*",
+        help=f"by default {', '.join(_PARTS)}; on request {', '.join(_ON_REQUEST)}",
     )
     names = parser.parse_args().parts or list(_PARTS)
     if unknown := set(names) - set(known):

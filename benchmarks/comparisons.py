@@ -3,7 +3,7 @@
 from statistics import geometric_mean
 
 from . import programs
-from .harness import Timing, measure, table
+from .harness import Timing, isolated, measure, table
 from .molecules import BENZENE, NITROGEN, PORPHIN, SQUARE_H4, WATER, acene, alkane, chain
 
 
@@ -80,6 +80,15 @@ def pynof() -> str:
         energies = (f"{ours.value:.6f}", f"{peer.value:.6f}")
         rows.append((name, _seconds(ours), _seconds(peer), _ratio(peer, ours), *energies))
     return table(["molecule", "ΔNO (s)", "PyNOF (s)", "speed-up", "ΔNO (Eh)", "PyNOF (Eh)"], rows)
+
+
+def ionization() -> str:
+    """The lowest extended Koopmans energies beside PyNOF's, in cc-pVDZ."""
+    rows = []
+    for name, geometry in (("H2", chain(2, 0.74)), ("water", WATER), ("N2", NITROGEN)):
+        found = isolated(programs.ionization_energies, geometry, "cc-pVDZ")
+        rows.append((name, *(", ".join(f"{x:.3f}" for x in values[:4]) for values in found)))
+    return table(["molecule", "ΔNO (eV)", "PyNOF (eV)"], rows)
 
 
 def pyscf() -> str:

@@ -4,6 +4,9 @@ import numpy as np
 
 WATER = "O 0 0 0.1173\nH 0 0.7572 -0.4692\nH 0 -0.7572 -0.4692"
 NITROGEN = "N 0 0 0\nN 0 0 1.098"
+ETHYLENE = "C 0 0 0.665\nC 0 0 -0.665\n" + "\n".join(
+    f"H 0 {y} {z}" for y in (0.928, -0.928) for z in (1.236, -1.236)
+)
 BENZENE = "\n".join(
     f"{element} {radius * np.cos(angle):.10f} {radius * np.sin(angle):.10f} 0"
     for element, radius in (("C", 1.39), ("H", 2.48))

@@ -1,5 +1,8 @@
 """Whole calculations by us and by our peers. Each imports its program when it runs."""
 
+import contextlib
+import io
+import re
 from typing import Any
 
 from .harness import MEMORY, THREADS
@@ -30,11 +33,15 @@ def dno(geometry: str, basis: str, method: str = "dno-cs", driver: str = "energy
 
 def dno_without_core(geometry: str, basis: str) -> float:
     """With every pair correlated, which is the energy that PyNOF's PNOF7 has."""
+    return _with_every_pair(geometry, basis).energy()
+
+
+def _with_every_pair(geometry: str, basis: str) -> Any:
     psi4 = start_psi4(geometry, basis)
     molecule = psi4.core.get_active_molecule()
     molecule.update_geometry()
     electrons = sum(molecule.Z(atom) for atom in range(molecule.natom()))
-    return psi4.energy("dno", dno_pairs=round(electrons) // 2)
+    return psi4.energy("dno", dno_pairs=round(electrons) // 2, return_wfn=True)[1]
 
 
 def b3lyp(geometry: str, basis: str, driver: str = "energy") -> bool:
@@ -85,6 +92,11 @@ def casscf(geometry: str, basis: str) -> bool:
 
 def pnof7(geometry: str, basis: str) -> float:
     """PyNOF's, density-fitted, with one weak orbital per pair and its own thresholds."""
+    pynof, molecule, settings = _start_pynof(geometry, basis)
+    return float(pynof.compute_energy(molecule, settings)[0])
+
+
+def _start_pynof(geometry: str, basis: str) -> tuple[Any, Any, Any]:
     start_psi4(geometry, basis)
     import pynof
 
@@ -93,7 +105,20 @@ def pnof7(geometry: str, basis: str) -> float:
     settings.ipnof = 7
     settings.RI = True
     settings.set_ncwo(1)
-    return float(pynof.compute_energy(molecule, settings)[0])
+    return pynof, molecule, settings
+
+
+def ionization_energies(geometry: str, basis: str) -> tuple[list[float], list[float]]:
+    """Ours and PyNOF's, in eV and lowest first. It has tighter thresholds, and only prints them."""
+    import dno_psi4
+
+    ours = 27.2114 * dno_psi4.ionization_energies(_with_every_pair(geometry, basis))
+    pynof, molecule, settings = _start_pynof(geometry, basis)
+    settings.threshl, settings.threshe = 1e-5, 1e-9
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        pynof.compute_energy(molecule, settings, ekt=True)
+    listing = printed.getvalue().partition("Extended Koopmans")[2]
+    return ours.tolist(), sorted(map(float, re.findall(r"^ *\d+ +(\S+)$", listing, re.MULTILINE)))
 
 
 def mcpdft(geometry: str, basis: str) -> float:
