@@ -95,6 +95,13 @@ def test_bad_options(options, message):
         hydrogen(0.7, DNO(**options)).get_potential_energy()
 
 
+def test_noise_about_a_symmetric_geometry():
+    noisy = np.array([[4e-9, 4e-9, 0], [0, 0, 1.4]]) * units.Bohr
+    atoms = Atoms("H2", noisy, calculator=DNO("dno/sto-3g"))
+    expected = energy("dno/sto-3g", "H\nH 1 1.4\nunits bohr") * units.Hartree
+    assert atoms.get_potential_energy() == pytest.approx(expected, abs=1e-6)
+
+
 def test_a_periodic_cell_is_refused():
     atoms = hydrogen(0.7, DNO())
     atoms.pbc = True

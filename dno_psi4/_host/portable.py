@@ -18,6 +18,9 @@ from .compat import core, psi4, to_array
 from .molecules import in_c1, in_input_frame
 
 _IMPORTING_PROCESS = os.getpid()
+# Of a bohr. Even in C1, Psi4 fails on a geometry that is within 1e-8 of some symmetry operations
+# but not of their product.
+_DECIMALS = 7
 _ROLE = "<role>"  # Stands for whichever basis set a block is later asked to define.
 
 
@@ -51,7 +54,7 @@ class Molecule:
         """In C1 and in the frame given."""
         molecule = core.Molecule.from_arrays(
             elez=numbers.tolist(),
-            geom=geometry,
+            geom=geometry.round(_DECIMALS),
             units="Bohr",
             molecular_charge=charge,
             molecular_multiplicity=multiplicity,
@@ -63,7 +66,7 @@ class Molecule:
 
     def at(self, geometry: Array) -> "Molecule":
         """In C1, at another geometry (atoms, 3) which Psi4 will not move."""
-        return self.of(in_c1(self.build(), geometry), as_typed=False)
+        return self.of(in_c1(self.build(), geometry.round(_DECIMALS)), as_typed=False)
 
     @property
     def species(self) -> str:

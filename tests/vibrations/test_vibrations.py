@@ -44,7 +44,7 @@ def test_it_matches_frequency(method, geometry):
     wfn = dno_psi4.vibrations(method, psi4.geometry(geometry), normal_modes_write=True)
     assert_allclose(frequencies(wfn), frequencies(expected), atol=1)
     assert_allclose([psi4.variable("ZPVE"), psi4.variable("GIBBS FREE ENERGY")], thermal, atol=1e-5)
-    assert wfn.frequency_analysis["gamma"].data[-1] == expected.frequency_analysis["gamma"].data[-1]
+    assert wfn.frequency_analysis["gamma"].data[-1] == ("A1" if "N" in geometry else "B2")
     (modes,) = Path.cwd().glob("*.molden_normal_modes")
     assert "[FR-NORM-COORD]" in modes.read_text()
 
