@@ -1,5 +1,6 @@
 """ΔNO as a calculator for the Atomic Simulation Environment."""
 
+import copy
 import weakref
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -25,6 +26,7 @@ except ModuleNotFoundError as error:
 __all__ = ["DNO"]
 
 _OWN_PARAMETERS = ("method", "charge", "multiplicity")
+_POTENTIALS = "external_potentials"
 _NEARBY = 0.2  # bohr, over all atoms: a copy that is this close goes on from the last solution
 
 
@@ -36,7 +38,7 @@ class DNO(Calculator):  # type: ignore[misc]
     calculator. `reset()` forgets them all.
 
     Args:
-        method: any of the plugin's, with or without "/basis".
+        method: any of the plugin's, with or without "/basis". The option `basis` overrides that.
         **options: any dno_* option, any of Psi4's own, and `external_potentials` (in bohr).
             `charge` is by default the sum of the atoms' initial charges. `multiplicity` follows
             from their initial magnetic moments, and without any is the lowest. Unless Psi4 has an
@@ -54,9 +56,14 @@ class DNO(Calculator):  # type: ignore[misc]
         super().__init__(method=method, **options)
 
     def set(self, **options: Any) -> dict[str, Any]:
-        """Changes the method or the options, and forgets the solutions if they are new."""
+        """Changes the method or the options. New ones, but for moved charges, mean a `reset`."""
         _request({**self.parameters, **options})
-        return super().set(**options)
+        moved = {}
+        if _POTENTIALS in options:  # ASE can compare neither nested lists nor a changed array.
+            moved[_POTENTIALS] = copy.deepcopy(options.pop(_POTENTIALS))
+            self.parameters.update(moved)
+            self.results: dict[str, Any] = {}
+        return moved | super().set(**options)
 
     def reset(self) -> None:
         """Forgets the results and the solutions, so that the next geometry is searched afresh."""
@@ -68,7 +75,15 @@ class DNO(Calculator):  # type: ignore[misc]
 
     def todict(self, skip_default: bool = True) -> dict[str, Any]:
         """The parameters that a trajectory file can hold."""
-        return {k: v for k, v in super().todict(skip_default).items() if k.lower() != "dno_guess"}
+        return {
+            name: str(value) if isinstance(value, Path) else value
+            for name, value in super().todict(skip_default).items()
+            if name.lower() != "dno_guess"
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Psi4's wavefunctions cannot be copied. A copy still goes on from the last solution."""
+        return self.__dict__ | {"wfn": None, "_solutions": {}}
 
     def calculate(
         self,
@@ -77,7 +92,7 @@ class DNO(Calculator):  # type: ignore[misc]
         system_changes: Sequence[str] = tuple(all_changes),
     ) -> None:
         """Fills in `results`. Forces and the dipole come together, and only if one is wanted."""
-        self.results: dict[str, Any] = {}
+        self.results = {}
         super().calculate(atoms, properties, system_changes)
         atoms = self.atoms if atoms is None else atoms
         request, molecule = _request(self.parameters), _molecule(atoms, self.parameters)
@@ -112,12 +127,17 @@ class DNO(Calculator):  # type: ignore[misc]
 
 def _request(parameters: dict[str, Any]) -> Request:
     options = {name: value for name, value in parameters.items() if name not in _OWN_PARAMETERS}
-    return Request.parse("DNO", parameters["method"], options)
+    method = parameters["method"]
+    if any(name.lower() == "basis" for name in options):
+        method = str(method).partition("/")[0]
+    return Request.parse("DNO", method, options)
 
 
 def _molecule(atoms: Any, parameters: dict[str, Any]) -> portable.Molecule:
     if atoms is None or len(atoms) == 0:
         raise ValidationError("The DNO calculator was given no atoms.")
+    if not atoms.numbers.all():
+        raise ValidationError("The DNO calculator takes no dummy atoms. Remove those named X.")
     if atoms.pbc.any():
         raise ValidationError("ΔNO is for molecules, not periodic systems. Set atoms.pbc = False.")
     charge = _whole(parameters.get("charge"), atoms.get_initial_charges().sum(), "charge")

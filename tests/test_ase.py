@@ -1,5 +1,6 @@
 """The ASE calculator."""
 
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from ase.md.verlet import VelocityVerlet
 from numpy.testing import assert_allclose
 from systems import BENT_WATER, FIXED, dipole, energy
 
+from dno_psi4._host.compat import MODERN
 from dno_psi4.ase import DNO, _molecule
 
 SEARCHED, CONTINUED = "localized orbitals", "the given wavefunction"
@@ -95,6 +97,35 @@ def test_bad_options(options, message):
         hydrogen(0.7, DNO(**options)).get_potential_energy()
 
 
+def test_the_option_basis_wins():
+    atoms = hydrogen(0.7, DNO(basis="sto-3g"))
+    atoms.get_potential_energy()
+    assert atoms.calc.wfn.basisset().nbf() == 2
+
+
+@pytest.mark.skipif(not MODERN, reason="Psi4 1.3 has no external_potentials")
+@pytest.mark.parametrize("charges", [[[0.5, [0, 0, 5.0]]], np.array([[0.5, 0, 0, 5.0]])])
+def test_moved_charges_give_new_results_from_the_last_solution(charges, output):
+    atoms = hydrogen(0.7, DNO("dno/6-31g", external_potentials=charges))
+    before = atoms.get_potential_energy()
+    charges[0][0] = -0.5
+    atoms.calc.set(external_potentials=charges)
+    after = atoms.get_potential_energy()
+    assert output().count(CONTINUED) == 1
+    assert abs(after - before) > 0.01
+    fresh = hydrogen(0.7, DNO("dno/6-31g", external_potentials=charges))
+    assert after == pytest.approx(fresh.get_potential_energy(), abs=1e-6)
+
+
+def test_a_used_calculator_can_be_copied_and_written():
+    atoms = hydrogen(0.7, DNO("dno/sto-3g", dno_checkpoint=Path("h2.chk")))
+    forces = atoms.get_forces()
+    write("h2.traj", atoms)
+    copy = pickle.loads(pickle.dumps(atoms))
+    copy.positions += 1
+    assert_allclose(copy.get_forces(), forces, atol=1e-5)
+
+
 def test_noise_about_a_symmetric_geometry():
     noisy = np.array([[4e-9, 4e-9, 0], [0, 0, 1.4]]) * units.Bohr
     atoms = Atoms("H2", noisy, calculator=DNO("dno/sto-3g"))
@@ -102,7 +133,9 @@ def test_noise_about_a_symmetric_geometry():
     assert atoms.get_potential_energy() == pytest.approx(expected, abs=1e-6)
 
 
-def test_a_periodic_cell_is_refused():
+def test_periodic_cells_and_dummy_atoms_are_refused():
+    with pytest.raises(psi4.ValidationError, match="dummy"):
+        Atoms("XHe", [[0, 0, 0], [0, 0, 1]], calculator=DNO()).get_forces()
     atoms = hydrogen(0.7, DNO())
     atoms.pbc = True
     with pytest.raises(psi4.ValidationError, match="periodic"):

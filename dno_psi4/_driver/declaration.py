@@ -20,9 +20,16 @@ def current(keywords: Mapping[str, Any]) -> Options:
     """Psi4's options, overridden by the keywords of the enclosing calls and then of this one."""
     internals.check_fit(TABLE)
     values = {name: core.get_global_option(name.upper()) for name in TABLE}
-    for given in (*internals.enclosing_keywords(), keywords):
+    enclosing = internals.enclosing_keywords()
+    for given in (*enclosing, keywords):
         values.update({key.lower(): value for key, value in given.items() if is_ours(key)})
-    return parse_all(values)
+    options = parse_all(values)
+    if options.state != "ground" and any(given.get("bsse_type") for given in enclosing):
+        raise ValidationError(
+            f"With bsse_type, dno_state {options.state} would excite every fragment. Compute the "
+            "complex and its fragments one by one, with ghost atoms for a counterpoise correction."
+        )
+    return options
 
 
 def _full_name(name: str) -> str:

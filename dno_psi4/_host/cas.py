@@ -38,7 +38,7 @@ def reference(parent: Any, space: Space, leading: Array) -> Any:
     for coefficients, energies in ((wfn.Ca(), wfn.epsilon_a()), (wfn.Cb(), wfn.epsilon_b())):
         coefficients.np[:] = orbitals
         energies.np[:] = levels + 1e-12 * np.arange(len(levels))  # Psi4 sorts by them.
-    wfn._dno_space = space
+    wfn._dno_space, wfn._dno_nuclear_energy = space, parent.variable("NUCLEAR REPULSION ENERGY")
     _teach_psi4()
     return wfn
 
@@ -63,7 +63,14 @@ def _run_ci(original: Callable[..., Any], name: str, **keywords: Any) -> Any:
         frozen = sum(core.get_option("DETCI", "FROZEN_DOCC"))
         options |= {"restricted_docc": [space.inactive - frozen], "active": [space.active]}
     with temporarily(**options):
-        return original(name, **keywords)
+        result = original(name, **keywords)
+    in_field = wfn.molecule().nuclear_repulsion_energy(wfn.get_dipole_field_strength())
+    if abs(missing := wfn._dno_nuclear_energy - in_field) > 1e-9:
+        compat.write(
+            "\n  Warning: Psi4's CI leaves out the energy of the nuclei in the external potential."
+            f"\n    Add {missing:.10f} Eh to compare with DNO or with the FCIDUMP.\n"
+        )
+    return result
 
 
 def hamiltonian(

@@ -13,9 +13,7 @@ _NOISE = 2e-4  # Eh/bohr², of a force constant
 _STATIONARY = 1e-2  # Eh/bohr, RMS. Psi4's `frequency` takes out the rotations only below this.
 
 
-def analyze(
-    wfn: Any, molecule: Any, method: str, hessian: Array, by_dipole: Array, is_isolated: bool
-) -> None:
+def analyze(wfn: Any, molecule: Any, method: str, hessian: Array, by_dipole: Array) -> None:
     """Gives `wfn` and the output what `frequency` would. `molecule` has the point group."""
     symmetric = _symmetric_part(hessian, molecule)
     if abs(symmetric - hessian).max() < _NOISE:  # Modes get no labels while it is there.
@@ -31,8 +29,8 @@ def analyze(
     wfn.frequency_analysis = psi4.driver.vibanal_wfn(
         labelled,
         hess=hessian,
-        project_trans=is_isolated,
-        project_rot=is_isolated and wfn.gradient().rms() < _STATIONARY,
+        project_trans=True,  # even in a field, since the thermochemistry is that of a gas
+        project_rot=wfn.gradient().rms() < _STATIONARY,
     )
 
 

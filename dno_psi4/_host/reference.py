@@ -195,6 +195,8 @@ class System:
             scf = self._given_scf
             hartree_fock = not scf.functional().needs_xc()
             energy = scf.get_energies("Total Energy") if hartree_fock else None
+        if not np.isfinite(scf.get_energies("Nuclear")):
+            raise ValidationError("A point charge lies on a nucleus. Move it, or leave it out.")
         with temporarily(scf__docc=None, scf__socc=None):  # They count by irrep.
             wfn = scf if scf.nirrep() == 1 else scf.c1_deep_copy(self.basis)
         spaces = ("OCC", "VIR")

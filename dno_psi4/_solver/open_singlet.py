@@ -35,7 +35,7 @@ def singlet_of(triplet: State) -> State:
 
 def _in_ground_state(state: State, overlap: Array, closed_shell: Array) -> Array:
     """(2, 2): the projector onto an SCF's doubly occupied orbitals (K, ·), between i and a."""
-    parts = closed_shell.T @ overlap @ state.orbitals[:, state.layout.members[-1]]
+    parts: Array = closed_shell.T @ overlap @ state.orbitals[:, state.layout.members[-1]]
     return parts.T @ parts
 
 

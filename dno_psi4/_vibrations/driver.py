@@ -75,7 +75,7 @@ def vibrations(
             )
         charge = given.description["molecular_charge"]
         derivatives = work.stencil.derivatives(centre, samples, charge)
-        harmonic.analyze(wfn, given.build(), request.method, *derivatives, species.is_isolated)
+        harmonic.analyze(wfn, given.build(), request.method, *derivatives)
     return wfn
 
 

@@ -1,11 +1,14 @@
 """Analytic gradients among point charges and in fields."""
 
+import re
+
 import numpy as np
 import psi4
 import pytest
 from numpy.testing import assert_allclose
-from systems import BENT_WATER, FIXED, METHYLENE, field
+from systems import BENT_WATER, FIXED, METHYLENE, field, wavefunction
 
+import dno_psi4
 from dno_psi4._host.compat import MODERN
 from dno_psi4._host.surroundings import _point_charges
 from dno_psi4._integrals import three_center
@@ -64,3 +67,18 @@ def test_only_point_charges_are_taken_for_them():
     diffuse = [[1.0, 0, 0, 3, 0.5]]
     for given in ({"diffuse": diffuse}, [nested, diffuse], [None, diffuse], [nested * 4]):
         assert _point_charges(given) is None
+
+
+@needs_keyword
+def test_the_constant_that_psi4s_ci_lacks_is_stated(output):
+    psi4.set_options({"basis": "6-31g", "scf_type": "pk"})
+    wfn = wavefunction("dno", "Li 0 0 0\nH 0 0 2.6" + FIXED, **keyword(CHARGES[1:]))
+    found = psi4.energy("fci", ref_wfn=dno_psi4.active_space(wfn).wfn)
+    (missing,) = re.findall(r"Add (\S+) Eh", output())
+    assert found + float(missing) == pytest.approx(wfn.energy(), abs=1e-7)
+
+
+@needs_keyword
+def test_a_charge_on_a_nucleus_is_refused():
+    with pytest.raises(psi4.ValidationError, match="on a nucleus"):
+        wavefunction("dno/sto-3g", "H 0 0 0\nH 0 0 1" + FIXED, external_potentials=[[1, 0, 0, 0]])

@@ -13,8 +13,9 @@ import pytest
 from systems import DATA
 
 import dno_psi4
+from dno_psi4._batch import request
 from dno_psi4._model import valence
-from dno_psi4._scan import request, sites
+from dno_psi4._scan import sites
 from dno_psi4._scan.neighbours import neighbours
 
 ANGLES = [70, 80, 88, 92, 100, 110]

@@ -122,3 +122,9 @@ def test_a_carbene_does_not_collapse(output):
     assert "may be a saddle" in output()
     psi4.set_options({"restricted_docc": [2, 0, 0, 1], "active": [1, 0, 1, 0], "reference_sym": 2})
     assert found == pytest.approx(energy("casscf", methylene), abs=1e-6)
+
+
+def test_counterpoise_would_excite_every_fragment():
+    # Modern versions wrap the error in one of their own.
+    with pytest.raises(Exception, match="would excite every fragment"):
+        energy("dno/6-31g", "Li 0 0 0\nH 0 0 1.6\n--\nHe 0 0 5", bsse_type="cp", **OPEN)

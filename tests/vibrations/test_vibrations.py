@@ -100,6 +100,14 @@ def test_a_solution_that_breaks_the_point_group(output):
     assert "do not trust" not in output()
 
 
+def test_a_faint_field_leaves_the_free_energy_alone():
+    alone = frequencies(vibrations(molecule="Li 0 0 0\nH 0 0 1.53" + FIXED))
+    expected = psi4.variable("GIBBS FREE ENERGY")
+    wfn = vibrations(molecule="Li 0 0 0\nH 0 0 1.53" + FIXED, **field([0, 0, 1e-6]))
+    assert_allclose(frequencies(wfn), alone, atol=0.5)
+    assert psi4.variable("GIBBS FREE ENERGY") == pytest.approx(expected, abs=1e-5)
+
+
 def test_a_jump_to_another_solution_is_reported(monkeypatch, output):
     run = execution.run
 
