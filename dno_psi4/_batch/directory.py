@@ -1,24 +1,19 @@
 """The directories in which batches keep their finished work."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .._errors import ValidationError
-from .._storage.archive import refusal
+from .._storage import archive
 
 
 def check_writable(directory: Path) -> None:
     """It need not exist yet."""
     if directory.exists() and not directory.is_dir():
-        raise refusal(directory, "is not a directory, as dno_checkpoint must be here")
-    nearest = directory if directory.exists() else directory.resolve().parent
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise ValidationError(
-            f"dno_checkpoint cannot be written: {nearest} is not a writable directory."
-        )
+        raise archive.refusal(directory, "is not a directory, as dno_checkpoint must be here")
+    archive.check_writable(directory if directory.exists() else directory.resolve().parent)
 
 
 def differences(saved_recipe: str, recipe: str, defaults: Mapping[str, Any]) -> list[str]:

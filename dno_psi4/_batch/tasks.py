@@ -1,7 +1,7 @@
 """One calculation of a batch, as plain data that can go to another process, and its result."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from .._arrays import Array
@@ -56,5 +56,4 @@ def run(task: Task) -> Solution | Failure:
         return Failure.of(error)
     state = wavefunction.state_of(wfn)
     shares = state.pair_shares(Populations(state.shells, portable.overlap_of(wfn)))
-    bare = replace(state, shells=replace(state.shells))  # without its cached K × K arrays
-    return Solution(bare, portable.variables_of(wfn), shares)
+    return Solution(state.bare(), portable.variables_of(wfn), shares)

@@ -12,6 +12,7 @@ from .._errors import ValidationError
 from .._solver.starts import canonicalize
 from . import compat
 from .compat import core, psi4, to_array, to_matrix
+from .integrals import available_memory, start_jk
 from .options import temporarily
 
 _CI_METHODS = ("casscf", "fci", "detci")
@@ -106,13 +107,9 @@ def _jk_object(wfn: Any, fitted: bool) -> Iterator[Any]:
     fitting = core.BasisSet.zero_ao_basis_set()
     if fitted and (fitting := wfn.get_basisset("DF_BASIS_SCF")).nbf() < wfn.basisset().nbf():
         raise ValidationError("This wavefunction has no fitting basis. Leave out fitted=True.")
-    memory = core.get_memory() // 16  # half of it, in doubles
     with temporarily(scf_type="DF" if fitted else "DIRECT", **compat.exact_jk_options()):
         core.prepare_options_for_module("SCF")
-        jk = core.JK.build(wfn.basisset(), aux=fitting, do_wK=False, memory=memory)
-        jk.set_memory(memory)
-        jk.set_print(0)
-        jk.initialize()
+        jk = start_jk(wfn.basisset(), fitting, available_memory() // 2)
         try:
             yield jk
         finally:

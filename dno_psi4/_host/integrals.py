@@ -86,11 +86,17 @@ def _exact_rows(shells: Shells, tiles: Tiles) -> Array:
     return rows
 
 
-def _jk_builder(basis: Any, memory: int) -> Builder:
-    jk = core.JK.build(basis, aux=core.BasisSet.zero_ao_basis_set(), do_wK=False, memory=memory)
+def start_jk(basis: Any, fitting: Any, memory: int) -> Any:
+    """Psi4's JK object of the present scf_type, with `memory` doubles."""
+    jk = core.JK.build(basis, aux=fitting, do_wK=False, memory=memory)
     jk.set_memory(memory)
     jk.set_print(0)
     jk.initialize()
+    return jk
+
+
+def _jk_builder(basis: Any, memory: int) -> Builder:
+    jk = start_jk(basis, core.BasisSet.zero_ao_basis_set(), memory)
 
     def build_matrices(left: Array, right: Array) -> Array:
         jk.C_clear()

@@ -1,6 +1,6 @@
 """A ΔNO state as plain data: what analysis reads, checkpoints store and later runs start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +22,10 @@ class State:
     @cached_property
     def density(self) -> DensityMatrices:
         return Model(self.layout, self.high_spin).at(self.roots)
+
+    def bare(self) -> "State":
+        """A copy without its cached K × K arrays, to send to another process."""
+        return replace(self, shells=replace(self.shells))
 
     def pair_shares(self, populations: Populations) -> Array:
         """(pairs, atoms): each atom's share of each pair."""

@@ -58,6 +58,13 @@ def read_archive(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
     return arrays
 
 
+def check_writable(directory: Path) -> None:
+    if not (directory.is_dir() and os.access(directory, os.W_OK)):
+        raise ValidationError(
+            f"dno_checkpoint cannot be written: {directory} is not a writable directory."
+        )
+
+
 def refusal(path: Path, reason: str) -> Exception:
     return ValidationError(
         f"The file {path} {reason}. It was left as it is. To start afresh, delete it or choose "

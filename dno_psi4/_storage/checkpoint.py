@@ -1,6 +1,5 @@
 """Checkpoint files: a search under way. docs/options.md describes the format."""
 
-import os
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
@@ -8,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._basis.shells import Shells
-from .._errors import ValidationError
 from .._model.layout import Layout
 from .._solver.rivals import Rival
 from .._solver.search import Minimum, Progress
 from .archive import (
     DAMAGE,
+    check_writable,
     read_archive,
     refusal,
     state_from_arrays,
@@ -43,11 +42,7 @@ def save(path: Path, progress: Progress) -> None:
 
 def load(path: Path, shells: Shells, layout: Layout) -> Progress | None:
     """The search stored for this molecule, or None if the file is yet to be written."""
-    directory = path.resolve().parent
-    if not (directory.is_dir() and os.access(directory, os.W_OK)):
-        raise ValidationError(
-            f"dno_checkpoint cannot be written: {directory} is not a writable directory."
-        )
+    check_writable(path.resolve().parent)
     if not path.exists():
         return None
     arrays = read_archive(path, _KIND, FORMAT_VERSION)

@@ -98,8 +98,7 @@ def _centre(request: Request, molecule: portable.Molecule, work: Work, store: St
             "gradient", request.method, molecule.at(molecule.geometry), keywords
         )
     if work.centre is None:
-        state = wavefunction.state_of(wfn)
-        work.centre = replace(state, shells=replace(state.shells))  # without its cached arrays
+        work.centre = wavefunction.state_of(wfn).bare()
         if store is not None:
             store.save(work)
     return wfn
