@@ -95,8 +95,12 @@ class PointSums {
   Buffer<T> transposed_;
 };
 
-// Whether the density matrix is the cheaper way. Picking out its elements costs about one product.
-constexpr bool favors_matrix(Index functions, Index closed) { return 3 * functions < 5 * closed; }
+// The most functions for which the density matrix is the cheaper way. Picking out its elements
+// costs about one product.
+constexpr Index most_for_matrix(Index closed) { return (5 * closed - 1) / 3; }
+constexpr bool favors_matrix(Index functions, Index closed) {
+  return closed > 0 && functions <= most_for_matrix(closed);
+}
 
 // One thread's n orbitals, of which the first are closed and the last active.
 template <class T>
@@ -116,7 +120,8 @@ class OrbitalsOnBatch {
         fields_(explicit_, gradient_width),
         projected_(summed_ > 0 ? coefficients.rows : 0, batch_size),
         directional_(projected_),
-        square_(std::min(matrix.rows, 2 * closed), std::min(matrix.rows, 2 * closed)),
+        square_(std::min(matrix.rows, most_for_matrix(closed)),
+                std::min(matrix.rows, most_for_matrix(closed))),
         sums_(std::max(coefficients.cols, square_.view().rows)) {}
 
   // The density of one electron in each closed orbital.
