@@ -111,6 +111,13 @@ class Shells:
     def shells_of(self, atom: int) -> slice:
         return slice(*(int(i) for i in np.searchsorted(self.atoms, [atom, atom + 1])))
 
+    def kind_of(self, atom: int) -> tuple[bytes, ...]:
+        """A key that is equal for atoms with the same functions."""
+        own = self.shells_of(atom)
+        offsets = self.primitive_offsets[own.start : own.stop + 1]
+        primitives = (a[offsets[0] : offsets[-1]] for a in (self.exponents, self.coefficients))
+        return tuple(a.tobytes() for a in (self.momenta[own], np.diff(offsets), *primitives))
+
     @cached_property
     def function_atoms(self) -> Indices:
         """(K,)"""

@@ -5,7 +5,7 @@ in INDO, each atom keeps its own integrals, which decide how a d shell is filled
 steps and rules out what is far from mattering, and enters no energy or force.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import scipy.special
@@ -40,7 +40,8 @@ class ChargeModel:
         density = local @ local.T
         matrix = density * self._repulsions
         for own, factors in self._atoms:
-            exact = np.sum(factors @ density[own, own] @ factors, axis=0)
+            half = (density[own, own] @ factors).reshape(-1, factors.shape[2])
+            exact = factors.reshape(half.shape).T @ half
             matrix[own, own] += self._share * (exact - _ON_ONE_ATOM * density[own, own])
         return self._root @ (matrix @ right)
 
@@ -59,12 +60,16 @@ class ChargeModel:
 
 def _atoms_integrals(shells: Shells, fitting: Shells, root: Array) -> Iterator[tuple[slice, Array]]:
     """Beyond helium: each atom's k functions, and the fitted factors (Q, k, k) in Löwdin's."""
+    known: dict[Hashable, Array] = {}
     for atom in np.flatnonzero(shells.atomic_numbers > 2).tolist():
         own = shells.functions_of(shells.shells_of(atom))
-        values, vectors = np.linalg.eigh(root[own] @ root[:, own])
-        if values[0] > _LEAST_OVERLAP:
+        if (kind := (shells.kind_of(atom), fitting.kind_of(atom))) not in known:
+            values, vectors = np.linalg.eigh(root[own] @ root[:, own])
+            if values[0] <= _LEAST_OVERLAP:
+                continue
             orthonormal = vectors / np.sqrt(values) @ vectors.T
-            yield own, orthonormal @ on_one_atom(shells, fitting, atom)[0] @ orthonormal
+            known[kind] = orthonormal @ on_one_atom(shells, fitting, atom)[0] @ orthonormal
+        yield own, known[kind]
 
 
 class ModelledHybrid(HybridIntegrals):

@@ -1,5 +1,7 @@
 """The superposition of atomic densities, from which our own SCF starts."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import scipy.linalg
 
@@ -11,18 +13,18 @@ from .parameters import ATOMIC_GUESS
 
 def atomic_guess(shells: Shells, fitting: Shells, overlap: Array, kinetic: Array) -> Array:
     """(K, ·): the orbitals of spherical, neutral atoms, scaled so that each holds two electrons."""
-    known: dict[tuple[int, bytes, bytes], Array] = {}
+    known: dict[Hashable, Array] = {}
     blocks = []
     for atom, number in enumerate(shells.atomic_numbers.tolist()):
         own = shells.functions_of(shells.shells_of(atom))
-        matrices = overlap[own, own], kinetic[own, own]
         if number <= 0 or own.start == own.stop:
             blocks.append(np.zeros((own.stop - own.start, 0)))
             continue
-        key = number, matrices[0].round(8).tobytes(), matrices[1].round(6).tobytes()
+        key = number, shells.kind_of(atom), fitting.kind_of(atom)
         if key not in known:
             factors, potential = on_one_atom(shells, fitting, atom)
-            known[key] = _atom(matrices[0], matrices[1] - number * potential, factors, number / 2)
+            hamiltonian = kinetic[own, own] - number * potential
+            known[key] = _atom(overlap[own, own], hamiltonian, factors, number / 2)
         blocks.append(known[key])
     return scipy.linalg.block_diag(*blocks)
 

@@ -125,16 +125,18 @@ def _iterate_or_guess(system: System) -> tuple[Any, float | None]:
 
 def atomic_reference(system: System) -> tuple[Reference, Array]:
     """The Hamiltonian with no SCF, and the occupations (M,) of the atoms' natural orbitals."""
-    with temporarily(scf__guess="SAD", scf__df_scf_guess=False):
+    # For a fitted SCF Psi4 would build the fitting basis again, slowly and on one thread.
+    with temporarily(scf__guess="SAD", scf__df_scf_guess=False), overriding(scf_type="DIRECT"):
         try:
-            scf = _unsolved(system)
+            return _guessed(_unsolved(system), system)
         except compat.BasisSetNotFound:  # The atoms' SCF has a fitting basis of its own.
             with temporarily(scf__sad_scf_type="DIRECT"):
-                return _guessed(_unsolved(system))
-        return _guessed(scf)
+                return _guessed(_unsolved(system), system)
 
 
-def _guessed(scf: Any) -> tuple[Reference, Array]:
+def _guessed(scf: Any, system: System) -> tuple[Reference, Array]:
+    if system.fitting_basis is not None:
+        scf.set_basisset("DF_BASIS_SCF", system.fitting_basis)
     scf.form_H()
     scf.form_Shalf()
     scf.guess()

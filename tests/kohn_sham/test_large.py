@@ -27,6 +27,7 @@ WATERS = "\n".join(
     for x, stretch in ((0, 1), (4, 1), (8, 2.3))
 )
 BROKEN_WATER = "O 0 0 0\nH 0 0.76 0.59\nH 0 -1.8 1.4"
+OXYGEN = "O\nO 1 1.21"
 
 
 def use_the_model(monkeypatch):
@@ -103,7 +104,7 @@ def test_the_least_memory_that_is_asked_for_is_enough_and_needs_a_disk(output, m
         ("dno-b3lyp", WATER, "df", 0),
         ("dno-b3lyp", WATERS, "df", 1),
         ("dno-wb97x", "0 2\nN 0 0 0\nH 0.3 1.2 1.7\nH 0 -0.8 0.63", "df", 1),
-        ("dno-pbe0", "O\nO 1 1.21", "df", 1),
+        ("dno-pbe0", OXYGEN, "df", 1),
         ("dno-bhhlyp", "F\nF 1 1.9", "df", 1),
         ("dno-cam-b3lyp", BROKEN_WATER, "direct", 1),
     ],
@@ -117,6 +118,8 @@ def test_modelled_exchange_spares_passes_and_changes_no_result(
         return total, *(psi4.variable(f"DNO {name}") for name in names)
 
     psi4.set_options({"basis": "6-31g", "scf_type": scf_type, "dno_starts": 1, **SMALL_GRID})
+    if geometry == OXYGEN:  # Its pair turns freely, and the small grid tells the angles apart.
+        psi4.set_options({"dft_spherical_points": 302})
     plain = results()
     use_the_model(monkeypatch)
     modelled = results()
@@ -126,10 +129,18 @@ def test_modelled_exchange_spares_passes_and_changes_no_result(
     assert modelled[3] < plain[3]
 
 
-@pytest.mark.parametrize("basis", ["def2-svp", "6-31g*"])
-def test_the_model_has_a_lone_atoms_true_exchange(basis):
-    psi4.set_options({"basis": basis})
-    system = System({"molecule": psi4.geometry("Zn")})
+@pytest.mark.parametrize(
+    ("geometry", "basis"),
+    [
+        ("Zn", "assign def2-svp"),
+        ("Zn", "assign 6-31g*"),
+        ("Ne1 0 0 0\nNe2 0 0 9\nNe3 0 0 18", "assign 6-31g\nassign Ne2 3-21g"),
+    ],
+)
+def test_the_model_has_the_true_exchange_of_lone_atoms(geometry, basis):
+    molecule = psi4.geometry(geometry)
+    psi4.basis_helper(basis)
+    system = System({"molecule": molecule})
     mints = psi4.core.MintsHelper(system.basis)
     root = Populations(system.shells, np.array(mints.ao_overlap())).root
     model = ChargeModel(system.shells, system.fitting_shells, root, Kernel(0.2))
