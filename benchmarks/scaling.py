@@ -79,8 +79,11 @@ def _serial(method: str) -> str:
         return "Skipped: this needs at least two threads."
     # Idle threads sleep, so what the main thread spends beyond each of the others is not shared.
     with patch.dict(os.environ, OMP_WAIT_POLICY="passive", KMP_BLOCKTIME="0"):
-        main, total = isolated(_processor_times, method)
-    share = (main - (total - main) / (THREADS - 1)) / total
+        runs = [isolated(_processor_times, method) for _ in range(3)]
+    # A small difference of large times: cores of unequal speed move a run's share by a hundredth.
+    shares = [(main - (total - main) / (THREADS - 1)) / total for main, total in runs]
+    share, total = np.median(shares), np.median([total for _, total in runs])
     gains = {f"{cores} cores": 1 / (share + (1 - share) / cores) for cores in (8, 32, 128)}
-    row = [f"{total:.0f}", f"{share:.1%}", *(f"{gain:.1f}×" for gain in gains.values())]
+    spread = f"{share:.1%} ({min(shares):.1%} to {max(shares):.1%})"
+    row = [f"{total:.0f}", spread, *(f"{gain:.1f}×" for gain in gains.values())]
     return table(["processor time (s)", "serial share", *gains], [row])
