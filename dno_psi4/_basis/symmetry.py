@@ -16,6 +16,8 @@ _SAME_PLACE = 2e-3  # bohr
 _UNEQUAL = 0.01  # electrons, or bond order
 _BONDED = 0.1  # bond order
 _NO_DIPOLE = 1e-3  # e bohr
+# The points of a solvent's cavity lack the symmetry of the nuclei, and leave this much noise.
+_UNEQUAL_IN_CAVITY, _NO_DIPOLE_IN_CAVITY = 0.05, 0.04
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,12 @@ class Asymmetry:
         return any(finding is not None for finding in (self.charges, self.bonds, self.dipole))
 
 
-def asymmetry(shells: Shells, overlap: Array, density: Array, dipole: Array) -> Asymmetry:
+def asymmetry(
+    shells: Shells, overlap: Array, density: Array, dipole: Array, in_cavity: bool = False
+) -> Asymmetry:
     """For the density matrix (K, K) of both spins, and its dipole (3,) about the atoms' mean."""
+    unequal = _UNEQUAL_IN_CAVITY if in_cavity else _UNEQUAL
+    no_dipole = _NO_DIPOLE_IN_CAVITY if in_cavity else _NO_DIPOLE
     distances = cdist(shells.geometry, shells.geometry)
     classes = _equivalent_atoms(shells, distances)
     # Mulliken's and Mayer's measures, which do not change when Cartesian d functions rotate.
@@ -44,10 +50,10 @@ def asymmetry(shells: Shells, overlap: Array, density: Array, dipole: Array) -> 
     forbidden = _forbidden_dipole(shells.geometry, classes, dipole)
     # Atoms that are only nearly in place have a true dipole of about their misfit.
     ranked = np.sort(distances)
-    noise = _NO_DIPOLE + 10 * float(abs(ranked - ranked[classes]).max())
+    noise = no_dipole + 10 * float(abs(ranked - ranked[classes]).max())
     return Asymmetry(
-        (float(gaps.max()), first, second) if gaps.max() > _UNEQUAL else None,
-        _unequal_bonds(orders, distances, classes),
+        (float(gaps.max()), first, second) if gaps.max() > unequal else None,
+        _unequal_bonds(orders, distances, classes, unequal),
         forbidden if forbidden > noise else None,
     )
 
@@ -61,7 +67,7 @@ def _equivalent_atoms(shells: Shells, distances: Array) -> Indices:
 
 
 def _unequal_bonds(
-    orders: Array, distances: Array, classes: Indices
+    orders: Array, distances: Array, classes: Indices, least: float
 ) -> tuple[float, tuple[int, int], tuple[int, int]] | None:
     bonds = [(int(a), int(b)) for a, b in np.argwhere(np.triu(orders > _BONDED, 1))]
     if not bonds:
@@ -78,7 +84,7 @@ def _unequal_bonds(
     gaps = abs(np.subtract.outer(orders[a, b], orders[a, b]))
     gaps *= cdist(views, views, "chebyshev") < _SAME_PLACE
     one, other = np.unravel_index(gaps.round(6).argmax(), gaps.shape)
-    return (float(gaps.max()), bonds[one], bonds[other]) if gaps.max() > _UNEQUAL else None
+    return (float(gaps.max()), bonds[one], bonds[other]) if gaps.max() > least else None
 
 
 def _forbidden_dipole(geometry: Array, classes: Indices, dipole: Array) -> float:

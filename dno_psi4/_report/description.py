@@ -54,7 +54,8 @@ def describe(
         variables["DNO GROUND STATE WEIGHT"] = weight
     if system.is_isolated:
         density = (state.orbitals * state.density.occupations) @ state.orbitals.T
-        if found := asymmetry(shells, overlap, density, system.dipole(density)):
+        in_cavity = system.solvent is not None
+        if found := asymmetry(shells, overlap, density, system.dipole(density), in_cavity):
             all_paired = state.layout.pairs >= system.electrons.valence_pairs()
             diagnostics.warn_of_broken_symmetry(found, atoms, all_paired, functional is None)
     if functional is None:

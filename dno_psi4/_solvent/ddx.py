@@ -1,4 +1,4 @@
-"""ddCOSMO and ddPCM. pyddx solves for the continuum, and the solute's side is computed here.
+"""ddCOSMO, ddPCM and ddLPB. pyddx solves for the continuum, and the solute's side is ours.
 
 The energy is f Ψ·X/2, for the solute's multipoles Ψ and a reaction potential X that is linear in
 its potential Φ on the cavity. The adjoint equations give the derivative by Φ as −f ξ/2.
@@ -15,11 +15,14 @@ from .._basis.shells import Shells
 from .._energy.solvation import Continuum, Reaction
 from .._errors import ValidationError
 from .._host.basis import nuclear_charges, shells_of
+from .._host.compat import core, to_array, to_matrix
 from .._integrals.plan import tiles_of
 from .._integrals.point_charges import PointCharges
-from .multipoles import Multipoles, psi4_cells
+from .multipoles import Multipoles, cavity_cells, psi4_cells, stays_inside
 
 _TIGHTER = 0.01  # The minimiser compares energies that are closer than those of an SCF.
+# Eh from beyond the spheres. A sound state has a hundredth of this, and a poor start a fifth.
+_COLLAPSED = 0.1
 
 
 class Ddx(Continuum):
@@ -30,26 +33,33 @@ class Ddx(Continuum):
         self._static = _Solver(options, "solvent_epsilon")
         model, self.noise = self._static.model, _TIGHTER * options["solver"]["tol"]
         self._cavity = PointCharges(shells, tiles_of(shells), nuclear, np.array(model.cavity.T))
-        cells = psi4_cells(basis, shells, options["grid"])
-        self._multipoles = Multipoles(shells, cells, model.sphere_radii, _Harmonics(model, shells))
+        radii, grid = model.sphere_radii, options["grid"]
+        is_compact = stays_inside(shells, radii, basis.molecule().molecular_charge())
+        cells = psi4_cells(basis, shells, grid) if is_compact else cavity_cells(shells, radii, grid)
+        self._multipoles = Multipoles(shells, cells, radii, _Harmonics(model, shells), is_compact)
         self._nuclear_multipoles = model.multipole_psi(nuclear[None] / np.sqrt(4 * np.pi))
         self._nuclear_potentials = self._cavity.nuclear_potentials()
 
     def reaction(self, density: Array) -> Reaction:
-        state = self._solved(density)
+        charges = self._multipoles.charges(density)
+        state = self._solved(self._static, density, charges)
+        if abs(self._multipoles.excess(state.x, charges)) / 2 > _COLLAPSED:
+            raise ValidationError(
+                "The electrons have collapsed into ddX's reaction potential outside the cavity, "
+                "whose expansion diverges there. Lower ddx_lmax, enlarge the cavity's radii, or "
+                "use pcm in place of ddx."
+            )
         return Reaction(self._static.factor * state.energy(), self._potential(self._static, state))
 
     def response(self, change: Array, optical: bool = False) -> Array:
         if not change.any():  # pyddx measures its error relative to the solution.
             return np.zeros_like(change)
         solver = self._optical if optical else self._static
-        state = solver.solve(
-            -self._multipoles.of(change), self._cavity.electronic_potentials(change)
-        )
+        state = self._solved(solver, change, self._multipoles.charges(change), with_nuclei=False)
         return self._potential(solver, state)
 
     def gradient(self, density: Array) -> Array:
-        state = self._solved(density)
+        state = self._solved(self._static, density, self._multipoles.charges(density))
         charges = -state.xi / 2
         by_atom, by_charge = self._cavity.gradients(charges, density)
         # pyddx moves the cavity's points with their spheres, given the solute's field there.
@@ -61,15 +71,45 @@ class Ddx(Continuum):
     def _optical(self) -> "_Solver":
         return _Solver(self._options, "solvent_epsilon_optical")
 
-    def _solved(self, density: Array) -> Any:
-        return self._static.solve(
-            self._nuclear_multipoles - self._multipoles.of(density),
-            self._nuclear_potentials + self._cavity.electronic_potentials(density),
+    def _solved(
+        self, solver: "_Solver", density: Array, charges: Array, with_nuclei: bool = True
+    ) -> Any:
+        """The state of pyddx, for a density matrix (K, K) and its charges on the grid (points,)."""
+        return solver.solve(
+            with_nuclei * self._nuclear_multipoles - self._multipoles.of(charges),
+            with_nuclei * self._nuclear_potentials + self._cavity.electronic_potentials(density),
+            self._field(density, with_nuclei),
         )
+
+    def _field(self, density: Array, with_nuclei: bool) -> Array | None:
+        """(3, points): the solute's electric field on the cavity, if the model needs it."""
+        return None
 
     def _potential(self, solver: "_Solver", state: Any) -> Array:
         matrix = self._multipoles.matrix(state.x) + self._cavity.matrix(state.xi)
         return -solver.factor / 2 * matrix
+
+
+class PoissonBoltzmann(Ddx):
+    """An electrolyte, which also responds to the solute's field. It has no analytic gradient."""
+
+    def __init__(self, basis: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(basis, options)
+        model, nuclear = self._static.model, nuclear_charges(basis.molecule())
+        self._mints, self._points = core.MintsHelper(basis), to_matrix(model.cavity.T)
+        monopoles = nuclear[None] / np.sqrt(4 * np.pi)
+        self._nuclear_field = model.multipole_electrostatics(monopoles)["e"]
+
+    def gradient(self, density: Array) -> Array:
+        return np.full_like(self._shells.geometry, np.nan)
+
+    def _field(self, density: Array, with_nuclei: bool) -> Array:
+        electronic = to_array(self._mints.electric_field_value(self._points, to_matrix(density))).T
+        return with_nuclei * self._nuclear_field + electronic
+
+    def _potential(self, solver: "_Solver", state: Any) -> Array:
+        dipoles = self._mints.induction_operator(self._points, to_matrix(state.zeta_dip.T))
+        return super()._potential(solver, state) - to_array(dipoles) / 2
 
 
 class _Solver:
@@ -83,10 +123,13 @@ class _Solver:
         self.factor: float = 1 - 1 / epsilon if self.model.model == "cosmo" else 1.0
         self._new_state, self._tolerance = pyddx.State, _TIGHTER * options["solver"]["tol"]
 
-    def solve(self, multipoles: Array, potentials: Array) -> Any:
-        """The state of pyddx, for Ψ (lm, atoms) and Φ (points,)."""
-        state = self._new_state(self.model, multipoles, potentials, None)
+    def solve(self, multipoles: Array, potentials: Array, field: Array | None) -> Any:
+        """The state of pyddx, for Ψ (lm, atoms), Φ (points,) and any field (3, points)."""
+        state = self._new_state(self.model, multipoles, potentials, field)
         try:
+            if field is not None:  # Only this model's solver needs them.
+                state.fill_guess(self._tolerance)
+                state.fill_guess_adjoint(self._tolerance)
             state.solve(self._tolerance)
             state.solve_adjoint(self._tolerance)
         except RuntimeError as error:

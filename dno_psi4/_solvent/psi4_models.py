@@ -1,13 +1,12 @@
-"""The models that Psi4 evaluates for us. They have no analytic gradient."""
+"""PCMSolver's model, which Psi4 evaluates for us, and any model inside Psi4's own SCF."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._energy.solvation import Continuum, Reaction
-from .._host.compat import core, ddx_interface, to_array, to_matrix
+from .._host.compat import core, to_array, to_matrix
 
 
 class Pcm(Continuum):
@@ -28,22 +27,6 @@ class Pcm(Continuum):
             return to_array(self.interface.compute_V(to_matrix(change)))
         # Psi4's own call for the electrons alone prints a line each time.
         return self.reaction(change).potential - self._of_nuclei
-
-
-class PoissonBoltzmann(Continuum):
-    """ddX's model of an electrolyte."""
-
-    def __init__(self, basis: Any, options: Mapping[str, Any]) -> None:
-        interface = ddx_interface().DdxInterface
-        self._solve = interface(basis.molecule(), options, basis).get_solvation_contributions
-        self.noise = options["solver"]["tol"]
-
-    def reaction(self, density: Array) -> Reaction:
-        energy, matrix, _ = self._solve(to_matrix(density))
-        return Reaction(energy, to_array(matrix))
-
-    def response(self, change: Array, optical: bool = False) -> Array:
-        return to_array(self._solve(to_matrix(change), elec_only=True, nonequilibrium=optical)[1])
 
 
 def give_to_scf(continuum: Continuum, scf: Any) -> None:

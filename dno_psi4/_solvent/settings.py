@@ -1,6 +1,7 @@
 """The solvent that Psi4's options ask for, checked before any heavy work."""
 
 import hashlib
+import sys
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,24 @@ from .._energy.solvation import Continuum
 from .._errors import ValidationError
 from .._host import compat
 from .._host.compat import core, psi4
-from .ddx import Ddx
-from .psi4_models import Pcm, PoissonBoltzmann
+from .ddx import Ddx, PoissonBoltzmann
+from .psi4_models import Pcm
 
 SOLVATION_ENERGIES = ("DD SOLVATION ENERGY", "PCM POLARIZATION ENERGY")  # Psi4's variables
 # A cavity's radius is about this much above the covalent one, and seldom above the second; in bohr.
 _RADIUS_MARGIN, _LARGEST_RADIUS = 2.5, 4.2
 _NO_EFFECT = ("sphere_centres", "n_proc", "logfile", "maxiter", "jacobi_n_diis", "incore")
+# Checkpoints hold a digest of arrays as NumPy prints them by default.
+_STORED_PRINTING: dict[str, Any] = {
+    "precision": 8,
+    "threshold": sys.maxsize,
+    "linewidth": 75,
+    "suppress": False,
+    "sign": "-",
+    "formatter": None,
+    "floatmode": "maxprec",
+    "legacy": False,
+}
 
 
 class Solvent(ABC):
@@ -96,9 +108,16 @@ class _DdxSolvent(Solvent):
             raise ValidationError(
                 "ddx_solvent_epsilon must be above 1, and the cavity's radii must be positive."
             )
+        # A Lebedev grid has about (l + 1)²/3 points if it integrates harmonics up to l.
+        if (model["lmax"] + 1) ** 2 > 3 * self._options["grid"]["DFT_SPHERICAL_POINTS"]:
+            raise ValidationError(
+                f"The solute's grid cannot resolve multipoles up to ddx_lmax {model['lmax']}. "
+                "Lower that, or raise ddx_solute_spherical_points."
+            )
         self.description = f"dd{model['model'].upper()}, dielectric constant {epsilon:g}"
         decisive = {name: np.asarray(model[name]) for name in model if name not in _NO_EFFECT}
-        self.identity = f"ddX {digest(repr((decisive, epsilon, self._options['grid'])))}"
+        with np.printoptions(**_STORED_PRINTING):
+            self.identity = f"ddX {digest(repr((decisive, epsilon, self._options['grid'])))}"
 
     def continuum(self, basis: Any) -> Continuum:
         try:

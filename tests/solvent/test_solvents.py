@@ -69,6 +69,54 @@ def test_pcm_gives_the_solvation_energy_of_psi4s_dft():
     assert psi4.variable(PCM) == pytest.approx(expected, abs=3e-6)
 
 
+@needs_pcm
+@pytest.mark.parametrize(
+    ("geometry", "basis", "options"),
+    [
+        ("Na\nCl 1 2.36", "def2-svpd", {}),
+        ("Li\nH 1 1.6", "6-31g", {"ddx_model": "cosmo"}),
+        (HYDROXIDE, "aug-cc-pvdz", {}),
+        ("-1 1\nS\nH 1 1.35", "6-31++g", {"ddx_lmax": 14, "ddx_n_lebedev": 434}),
+        ("-1 1\nF", "aug-cc-pvdz", {"ddx_model": "lpb", "ddx_solvent_kappa": 0.05, "ddx_lmax": 4}),
+    ],
+    ids=["NaCl", "LiH", "OH-", "SH-", "F-"],
+)
+def test_diffuse_functions_and_metals_are_near_pcmsolver(geometry, basis, options):
+    """Psi4's own ddX collapses for most of these."""
+    psi4.set_options({"basis": basis, "dno_pairs": 0})
+    gas = energy("dno-hf", geometry)
+    in_ddx(ddx_radii_scaling=1.2, **options)  # PCMSolver's factor
+    shift = energy("dno-hf", geometry) - gas
+    in_pcm(ddx=False)
+    assert shift == pytest.approx(energy("dno-hf", geometry) - gas, rel=0.04)
+
+
+def test_settings_that_collapse_are_stopped():
+    in_ddx(basis="6-311g", ddx_lmax=14, ddx_n_lebedev=50)
+    with pytest.raises(psi4.ValidationError, match=r"collapsed.*Lower ddx_lmax"):
+        energy("dno-hf", HYDROXIDE)
+
+
+def test_the_cavitys_points_do_not_count_as_broken_symmetry(recwarn):
+    in_ddx(basis="def2-tzvp", dno_pairs=0)
+    corners = "".join(f"\nH {a * 0.71} {b * 0.71} {a * b * 0.71}" for a in (1, -1) for b in (1, -1))
+    for geometry in (
+        "-1 1\nB 0 0 0" + corners,
+        "-1 1\nN\nO 1 1.25\nO 1 1.25 2 120\nO 1 1.25 2 120 3 180",
+    ):
+        energy("dno-hf", geometry)
+    assert not [each for each in recwarn if each.category is dno_psi4.DNOWarning]
+
+
+@pytest.mark.parametrize("printing", [{}, {"precision": 3, "linewidth": 30, "legacy": "1.13"}])
+def test_checkpoints_know_their_solvent_whatever_numpy_prints(printing):
+    in_ddx(basis="sto-3g")
+    with np.printoptions(**printing):
+        energy("dno", "H\nH 1 0.74", dno_checkpoint="h2.chk")
+    with np.load("h2.chk") as saved:
+        assert saved["solvent"] == "ddX 52a539f3d06a20d3"  # as in release 0.3.0
+
+
 def test_an_ion_has_borns_energy():
     in_ddx(basis="6-31g", ddx_radii=[2.5])
     in_water = energy("dno-cs", "1 1\nLi")
@@ -89,8 +137,9 @@ def test_an_ion_has_borns_energy():
         ("dno", "0 2\nN 0 0 0\nH 0 0.2 1\nH 1 0.1 -0.3", {"ddx_model": "cosmo"}),
         ("dno-ot26", BENT_WATER, {"dft_radial_points": 75, "dft_spherical_points": 302}),
         ("dno", HYDROXIDE, field([0.002, 0, 0.003])),
+        ("dno", "Li 0 0 0\nO 0.2 0.3 1.6\nH 0.7 0.2 2.4", {"basis": "6-31+g", "dno_pairs": 1}),
     ],
-    ids=["an open pair", "COSMO", "Z-vector", "linear, in a field"],
+    ids=["an open pair", "COSMO", "Z-vector", "linear, in a field", "diffuse"],
 )
 def test_gradients_are_analytic_and_match_finite_differences(method, geometry, options, output):
     in_ddx(basis="6-31g", dno_starts=1, **SMALL_GRID)
@@ -160,6 +209,7 @@ def test_an_active_space_warns_that_it_has_no_solvent():
         ({"ddx_solvent_epsilon": 0.5}, "above 1"),
         ({"ddx_radii": [1.0]}, "a radius for each atom"),
         ({"ddx_n_lebedev": 100}, "pyddx refuses"),
+        ({"ddx_solute_spherical_points": 26}, "raise ddx_solute_spherical_points"),
         ({"ddx_maxiter": 1}, "Raise ddx_maxiter"),
         ({"pcm": True}, "only one"),
         ({"pcm": True, "ddx": False}, "pcm_helper|without PCMSolver"),
