@@ -51,7 +51,7 @@ requirements:
       then: libblas * *mkl
       else: libopenblas * *openmp*
     - threadpoolctl >=3.1
-    - dftd3-python >=1.0
+    - dftd3-python >=1.3
 
 tests:
   - python:

@@ -180,6 +180,9 @@ class Semilocal:
         Those are ρ, σ and τ, as (3, points) for one spin or (7, points) for two, on 1 to 96 points.
         """
 
+def libxc_flags(library: str, name: str, /) -> int:
+    """The XC_FLAGS_* of one functional. It raises RuntimeError as `libxc_sum` does."""
+
 def libxc_sum(
     library: str, terms: Sequence[tuple[str, int, float, Mapping[str, float], float | None]], /
 ) -> Semilocal:
@@ -189,7 +192,7 @@ def libxc_sum(
     """
 
 def semilocal_of(evaluate: Callable[[Array], Array], uses_tau: bool, /) -> Semilocal:
-    """A functional that Python evaluates. An exception makes its energy NaN."""
+    """A functional that Python evaluates. The kernel that called it raises its exception."""
 
 class BasisOnGrid: ...
 

@@ -8,12 +8,28 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+_REMEDY = "Free some space, check the quota and the permissions, or write elsewhere."
+
+
+@contextmanager
+def explaining_failure(path: Path | str, remedy: str = _REMEDY) -> Iterator[None]:
+    """Adds the path and a remedy to the system's error, which keeps its class and its number."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        message = f"{path} cannot be written: {cause}. {remedy}"
+        raise (OSError(error.errno, message) if error.errno else OSError(message)) from error
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a new name to write to. If all goes well, that file then takes the place of `path`."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a directory. Give the name of a file.")
     if path.exists() and not path.is_file():
-        yield path  # A device or a pipe, such as /dev/stdout, has nothing to lose.
+        with explaining_failure(path):
+            yield path  # A device or a pipe, such as /dev/stdout, has nothing to lose.
         return
     target = path.resolve()  # A symbolic link keeps pointing to the file.
     if target.exists() and not os.access(target, os.W_OK):
@@ -22,12 +38,13 @@ def replacing(path: Path) -> Iterator[Path]:
         raise FileNotFoundError(f"{path} cannot be written: its directory does not exist.")
     partial = target.with_name(f"{target.name[:40]}.{secrets.token_hex(6)}.partial")
     try:
-        yield partial
-        with partial.open("rb") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
+        with explaining_failure(path, "Any earlier file is as it was. " + _REMEDY):
+            yield partial
+            with partial.open("rb") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, partial)
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
 

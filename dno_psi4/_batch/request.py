@@ -1,7 +1,7 @@
 """The arguments of a batch, checked and put in the form that its tasks need."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .._basis.shells import Shells
 from .._driver import declaration
 from .._driver.methods import with_own_defaults
-from .._driver.options import PREFIX, Options, is_ours
+from .._driver.options import Options, is_ours
 from .._driver.procedures import all_methods, prepare
 from .._driver.properties import check_polarizability
 from .._errors import ValidationError
@@ -17,14 +17,13 @@ from .._functionals import methods
 from .._host import compat, internals, wavefunction
 from .._model.state import State
 from .._solvent.settings import digest
-from .._system import derivatives
+from .._system import derivatives, parent
 from .._system.system import System
 from . import portable
+from .recipe import HARMLESS, keywords_of, was_wrong_at_revision_0
 from .tasks import Task
 
 _PASSED_ON = ("external_potentials", "dft_functional")
-# These leave a finished point as it is, so a batch may be resumed with other values.
-_HARMLESS = ("dno_checkpoint", "dno_maxiter", "print", "debug")
 
 
 class Species(NamedTuple):
@@ -34,6 +33,7 @@ class Species(NamedTuple):
     pairs: int
     is_isolated: bool
     had_analytic_gradient: bool  # in the first releases, whose saved dipoles depend on it
+    was_wrong: bool  # in saved points of revision 0
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Request:
                 )
         if slash:
             overrides["basis"] = basis
-        return cls(method, options, overrides, passed_on)
+        return cls(method, options, parent.own_basis(method, passed_on) | overrides, passed_on)
 
     def check(self, molecule: portable.Molecule, responds: bool = False) -> Species:
         """Raises what energy() would before its heavy work, or with `responds` properties()."""
@@ -80,11 +80,12 @@ class Request:
         if responds:
             check_polarizability(calculation)
         is_analytic = derivatives.obstacle(system) is None and not system.basis.has_ECP()
-        return Species(system.shells, calculation.layout.pairs, system.is_isolated, is_analytic)
+        history = is_analytic, was_wrong_at_revision_0(self.method, system)
+        return Species(system.shells, calculation.layout.pairs, system.is_isolated, *history)
 
     def keywords(self, guess: State | None) -> dict[str, Any]:
         """The keywords of one calculation. It stays with the solution `guess`, if one is given."""
-        keywords = {**_keywords(self.options), **self.passed_on, "dno_checkpoint": None}
+        keywords = {**keywords_of(self.options), **self.passed_on, "dno_checkpoint": None}
         if guess is not None:
             keywords |= {"dno_guess": guess, "dno_starts": 1}
         return keywords
@@ -100,21 +101,12 @@ class Request:
             values |= {f"{module} {name}".lower(): value for name, value in local}
         if settings.pcm_input:
             values["pcm input"] = digest(settings.pcm_input)
-        values |= {"method": self.method, **_keywords(self.options), **self.passed_on}
+        values |= {"method": self.method, **keywords_of(self.options), **self.passed_on}
         return {
             name: _for_recipe(value, settings.basis_blocks)
             for name, value in values.items()
-            if name.removeprefix("scf ") not in _HARMLESS
+            if name.removeprefix("scf ") not in HARMLESS
         }
-
-
-def default_recipe() -> dict[str, Any]:
-    """Our options' part of a recipe, if none is set."""
-    return {name: value for name, value in _keywords(Options()).items() if name not in _HARMLESS}
-
-
-def _keywords(options: Options) -> dict[str, Any]:
-    return {PREFIX + item.name: getattr(options, item.name) for item in fields(Options)}
 
 
 def _for_recipe(value: Any, blocks: Mapping[str, portable.BasisBlock]) -> Any:

@@ -10,6 +10,7 @@ from .._host.caller import Purpose, serving
 from .._host.user_warnings import collecting
 from .._model.state import State
 from . import portable
+from .recipe import REVISION
 
 _ONE_OF_MANY = Purpose(is_brief=True)
 
@@ -29,6 +30,7 @@ class Solution:
     variables: dict[str, float | Array]
     shares: Array  # (pairs, atoms): each atom's share of each pair
     warnings: dict[str, str] = field(default_factory=dict)  # by kind, for the caller to issue
+    revision: int = REVISION  # of the energy
 
     @property
     def energy(self) -> float:

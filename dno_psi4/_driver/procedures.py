@@ -9,13 +9,15 @@ from .._functionals import methods
 from .._host import exports, internals, user_warnings, wavefunction
 from .._host.caller import Caller, read_caller
 from .._host.compat import core, p4util, psi4
+from .._host.options import temporarily
 from .._report import output
 from .._report.summary import Summary
 from .._system import differences, parent
 from .._system.system import System
-from . import declaration, gradients, properties
+from . import declaration, gradients, properties, refusals
 from .calculation import Calculation
 from .job import Job
+from .keywords import warn_of_unread
 from .methods import is_self_consistent
 from .options import Options
 from .self_consistent import SelfConsistentCalculation
@@ -37,6 +39,7 @@ def register() -> None:
     internals.protect_output(_without_banners)
     internals.after_derivatives(_summarize)
     exports.install()
+    refusals.install(all_methods)
     for method in all_methods():
         register_method(method)
 
@@ -46,6 +49,7 @@ def register_method(method: str) -> None:
     procedures["energy"][method] = run_dno
     procedures["gradient"][method] = select_dno_gradient
     procedures["properties"][method] = run_dno_properties
+    procedures["energy"][f"td-{method}"] = refusals.refuse_spectrum
     # Basis set extrapolation takes our energy as Hartree–Fock's plus correlation.
     psi4.driver.driver_cbs.VARH[method] = {"hf": total_of("hf"), method: total_of(method)}
 
@@ -59,8 +63,10 @@ def _run(method: str, keywords: dict[str, Any], work: Callable[[Job], Any]) -> A
         internals.parsing_each_basis_once(),
         user_warnings.recording() as warnings,
         output.held_back() if is_brief else nullcontext(),
+        temporarily(**parent.own_basis(method, keywords)),
     ):
         options = declaration.current(keywords, caller.keywords)
+        warn_of_unread([*caller.keywords, keywords][0])
         if caller.takes_hessian:
             differences.settings()  # It refuses a step that is too short.
         wfn = work(prepare(method, System(keywords, caller), options, caller))

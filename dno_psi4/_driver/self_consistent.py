@@ -153,7 +153,9 @@ class SelfConsistentCalculation(Job):
                 orbitals = guess.aufbau(surface, reference.orbitals, occupations)
                 reference = replace(reference, orbitals=orbitals)
             limit = "any" if self.options.pairs == "auto" else self._most_pairs
-            self._report_set_up({"Pairs that may open": limit}, self._tolerance, plan)
+            route = "Libxc, on all threads" if self._parent.calls_libxc else "Psi4, on one thread"
+            rows = {"Pairs that may open": limit, "Functional evaluated by": route}
+            self._report_set_up(rows, self._tolerance, plan)
             search = self._search(surface, reference)
             if start is None:
                 first = search.starts.first(reference.orbitals)

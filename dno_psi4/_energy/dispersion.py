@@ -15,11 +15,11 @@ class DispersionTerm(Term):
     form: DispersionForm
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
-        energy, gradient = self.form.of(trial.shells)
+        energy = self.form.energy(trial.shells)
         return Evaluation(
             energy,
             _zero(trial) if electronic else None,
-            NuclearGradient(explicit=gradient) if nuclear else None,
+            NuclearGradient(explicit=self.form.gradient(trial.shells)) if nuclear else None,
             {self.variable: energy},
         )
 

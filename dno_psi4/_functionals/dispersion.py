@@ -1,9 +1,10 @@
-"""Grimme's D3 dispersion with Becke and Johnson's damping, from the dftd3 library."""
+"""Grimme's D3 dispersion with Becke and Johnson's damping, and his gCP, from the dftd3 library."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from dftd3.interface import DispersionModel, RationalDampingParam
+from dftd3.interface import DispersionModel, GeometricCounterpoise, RationalDampingParam
 
 from .._arrays import Array
 from .._basis.shells import Shells
@@ -13,19 +14,28 @@ HEAVIEST_ELEMENT = 94
 
 @dataclass(frozen=True)
 class Dispersion:
-    """Pairwise, with the parameters' usual names."""
+    """The parameters have their usual names. Ghosts take no part."""
 
     s6: float
     s8: float
     a1: float
     a2: float  # bohr
+    s9: float = 0.0  # of the three-body term
+    counterpoise: str | None = None  # the 3c method whose gCP and short-range terms are added
 
-    def of(self, shells: Shells) -> tuple[float, Array]:
-        """The energy and its gradient (atoms, 3). Ghosts take no part."""
-        real = shells.atomic_numbers > 0
-        model = DispersionModel(shells.atomic_numbers[real], shells.geometry[real])
-        damping = RationalDampingParam(s6=self.s6, s8=self.s8, s9=0.0, a1=self.a1, a2=self.a2)
-        result = model.get_dispersion(damping, grad=True)
+    def energy(self, shells: Shells) -> float:
+        return sum(float(part["energy"]) for part in self._parts(shells, grad=False))
+
+    def gradient(self, shells: Shells) -> Array:
         gradient = np.zeros_like(shells.geometry)
-        gradient[real] = result["gradient"]
-        return float(result["energy"]), gradient
+        for part in self._parts(shells, grad=True):
+            gradient[shells.atomic_numbers > 0] += part["gradient"]
+        return gradient
+
+    def _parts(self, shells: Shells, grad: bool) -> Iterator[dict[str, Array]]:
+        real = shells.atomic_numbers > 0
+        atoms = shells.atomic_numbers[real], shells.geometry[real]
+        damping = RationalDampingParam(s6=self.s6, s8=self.s8, s9=self.s9, a1=self.a1, a2=self.a2)
+        yield DispersionModel(*atoms).get_dispersion(damping, grad=grad)
+        if self.counterpoise is not None:
+            yield GeometricCounterpoise(*atoms, method=self.counterpoise).get_counterpoise(grad)

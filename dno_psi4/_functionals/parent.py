@@ -10,8 +10,12 @@ from .._integrals.hybrid import Kernel
 
 
 class DispersionForm(Protocol):
-    def of(self, shells: Shells) -> tuple[float, Array]:
-        """The energy in Eh, and its gradient (atoms, 3)."""
+    def energy(self, shells: Shells) -> float:
+        """In Eh."""
+        ...
+
+    def gradient(self, shells: Shells) -> Array:
+        """(atoms, 3), in Eh/bohr."""
         ...
 
 
@@ -20,3 +24,4 @@ class Parent:
     kernel: Kernel  # of its exact exchange
     semilocal: _core.Semilocal
     dispersion: DispersionForm | None
+    calls_libxc: bool  # Whether the core does so itself, on all threads, and not through Psi4.

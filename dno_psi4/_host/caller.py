@@ -99,6 +99,14 @@ def read_caller() -> Caller:
     )
 
 
+def called_method() -> str:
+    """The name that the innermost of the driver's calls was given, without any basis set."""
+    calls = [frame for frame in _stack() if _module(frame).startswith(_DRIVER)]
+    arguments = calls[-1].f_locals if calls else {}
+    name = arguments.get("name") or next(iter(arguments.get("args", ())), "")
+    return str(name).lower().partition("/")[0]
+
+
 def check_driver() -> None:
     """Raises unless the driver's functions have the shape that `read_caller` relies on."""
     for name in _CALLS:

@@ -1,7 +1,8 @@
 """Psi4 itself, and every difference between 1.3 and the modern versions (1.9 and later)."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,18 @@ def available_memory() -> int:
 def is_set(option: str) -> bool:
     """Whether an option is on or non-empty for the SCF. Some versions do not have it."""
     return option in core.get_global_option_list() and bool(core.get_option("SCF", option))
+
+
+@contextmanager
+def holding_options() -> Iterator[None]:
+    """Restores all of Psi4's options afterwards."""
+    if MODERN:
+        with p4util.hold_options_state():
+            yield
+    else:
+        saved = p4util.prepare_options_for_modules(changedOnly=True, commandsInsteadDict=False)
+        yield
+        p4util.reset_pe_options(saved)
 
 
 def exact_jk_options() -> dict[str, Any]:
@@ -124,3 +137,8 @@ def has_ecp_derivatives(basis: Any) -> bool:
 def ddx_interface() -> Any:
     """Psi4's module for ddX, which it has imported if pyddx is installed. Else None."""
     return sys.modules.get("psi4.driver.procrouting.solvent.ddx")
+
+
+def ddx_radii_scaling(radii_set: str) -> float | None:
+    """The factor that Psi4 takes for a set of radii unless it is given one."""
+    return getattr(sys.modules.get("pyddx.data"), f"radius_{radii_set.lower()}_scaling", None)

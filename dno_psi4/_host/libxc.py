@@ -13,6 +13,15 @@ from .compat import core
 _VARIABLES = ("RHO_A", "RHO_B", "GAMMA_AA", "GAMMA_AB", "GAMMA_BB")
 _WITH_TAU = {3: ("RHO_A", "GAMMA_AA", "TAU_A"), 7: (*_VARIABLES, "TAU_A", "TAU_B")}
 POINTS = 96  # The core asks for so many at a time.
+# Libxc's flags, with what a functional is like if one is missing or, for the second table, present.
+_NEEDED = {
+    1: "has a potential but no energy to minimise",
+    128: "is for fewer than three dimensions",
+}
+_UNSUPPORTED = {
+    32768: "needs the Laplacian of the density, which neither Psi4 nor this plugin supplies",
+    512 | 4096: "separates the ranges by a Yukawa potential, for which there are no integrals",
+}
 
 
 def evaluate(name: str, variables: Array) -> Array:
@@ -29,22 +38,38 @@ def evaluate(name: str, variables: Array) -> Array:
     return np.array([result.np for result in results.values()])
 
 
-def semilocal(closed: Any, polarized: Any) -> _core.Semilocal:
+def obstacle(functional: Any) -> str | None:
+    """Why a part of Psi4's SuperFunctional cannot be evaluated. Libxc would abort, or mislead."""
+    with suppress(RuntimeError):  # A Libxc that is linked in and hidden cannot be asked.
+        for part in _parts(functional):
+            flags = _core.libxc_flags(core.__file__, part.name())
+            reasons = [reason for flag, reason in _NEEDED.items() if not flags & flag]
+            reasons += [reason for flag, reason in _UNSUPPORTED.items() if flags & flag]
+            if reasons:
+                return f"{part.name().removeprefix('XC_')} {reasons[0]}"
+    return None
+
+
+def semilocal(closed: Any, polarized: Any) -> tuple[_core.Semilocal, bool]:
     """The semilocal part of Psi4's SuperFunctional, which is given for one spin and for two.
 
     Psi4 evaluates it on one thread, so the core calls the same Libxc itself if that gives the same
-    values. It does not if Psi4 has tweaked a parameter, or has Libxc linked in and hidden.
+    values, and the second result says so. It does not if Psi4 has tweaked a parameter, or has Libxc
+    linked in and hidden.
     """
     through_psi4 = _core.semilocal_of(partial(_through_psi4, closed, polarized), closed.is_meta())
     with suppress(RuntimeError):
-        parts = [*closed.x_functionals(), *closed.c_functionals()]
-        direct = _core.libxc_sum(core.__file__, [_term(part) for part in parts])
+        direct = _core.libxc_sum(core.__file__, [_term(part) for part in _parts(closed)])
         if all(
             np.allclose(direct.evaluate(sample), through_psi4.evaluate(sample), 1e-11, 0)
             for sample in _samples()
         ):
-            return direct
-    return through_psi4
+            return direct, True
+    return through_psi4, False
+
+
+def _parts(functional: Any) -> list[Any]:
+    return [*functional.x_functionals(), *functional.c_functionals()]
 
 
 def _term(part: Any) -> tuple[str, int, float, dict[str, float], float | None]:

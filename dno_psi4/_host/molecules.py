@@ -34,6 +34,9 @@ def in_c1(molecule: Any, geometry: Array | None = None) -> Any:
     copy.reset_point_group("c1")
     copy.fix_orientation(True)
     copy.fix_com(True)
+    if geometry is None and not np.allclose(copy.geometry().np, molecule.geometry().np, 0, 1e-10):
+        # Psi4 turns the clone of a molecule that a step has left just within its point group.
+        geometry = to_array(molecule.geometry())
     if geometry is not None:
         copy.set_geometry(to_matrix(geometry))
     copy.update_geometry()

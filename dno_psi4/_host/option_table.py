@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from . import internals
@@ -12,32 +13,36 @@ _values: dict[str, bool | int | str] = {}
 _changed: set[str] = set()
 
 
-def _is_closed() -> bool:
-    """Psi4 1.12 is the last that lets Python add a global option."""
-    return not hasattr(core.Options, "set_read_globals")
-
-
 def declare(defaults: Mapping[str, bool | int | str]) -> None:
     """Adds options by their upper-case names. This is needed again after each `clean_options`."""
-    if _is_closed():
-        if not _defaults:
-            _answer_for_psi4()
-        _defaults.update(defaults)
-        _values.update(defaults)
-        _changed.clear()
-        return
+    if not _defaults:
+        # Psi4 1.12 is the last that lets Python add a global option. Its successors may drop the
+        # functions, leave stubs that raise, or leave ones that do nothing.
+        with suppress(Exception):
+            _add_to_psi4(defaults)
+        if set(defaults) <= set(core.get_global_option_list()):
+            return
+        _answer_for_psi4()
+    _defaults.update(defaults)
+    _values.update(defaults)
+    _changed.clear()
+
+
+def _add_to_psi4(defaults: Mapping[str, bool | int | str]) -> None:
     options = core.get_options()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*read_globals", FutureWarning)
+        warnings.simplefilter("ignore")
         options.set_read_globals(True)
-        for name, default in defaults.items():
-            if isinstance(default, bool):
-                options.add_bool(name, default)
-            elif isinstance(default, int):
-                options.add_int(name, default)
-            else:
-                options.add_str_i(name, default, "")
-        options.set_read_globals(False)
+        try:
+            for name, default in defaults.items():
+                if isinstance(default, bool):
+                    options.add_bool(name, default)
+                elif isinstance(default, int):
+                    options.add_int(name, default)
+                else:
+                    options.add_str_i(name, default, "")
+        finally:
+            options.set_read_globals(False)
 
 
 def _answer_for_psi4() -> None:

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
-from .compat import core, p4util
+from .compat import core, holding_options, p4util
 
 # The modules whose options ΔNO reads. A value that is local to one outranks the global value.
 MODULES = ("THERMO", "FINDIF", "DDX", "SCF")
@@ -16,6 +16,18 @@ def names_in(module: str) -> list[str]:
     """Kept, since Psi4 declares all of a module's options anew for each such question."""
     names = core.get_global_option_list()
     return [name for name in names if core.option_exists_in_module(module, name)]
+
+
+@cache
+def psi4s_defaults() -> dict[str, Any]:
+    """By lower-case name. Psi4 tells an option's default only while it is not set."""
+    with holding_options():
+        core.clean_options()
+        values = {
+            n: core.get_global_option(n) for n in core.get_global_option_list() if n != "EXTERN"
+        }
+        values |= {name: core.get_option("SCF", name) for name in names_in("SCF") if name in values}
+    return {name.lower(): value for name, value in values.items()}
 
 
 def basis_name() -> str:

@@ -10,9 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from .._arrays import Array
+from .._files import explaining_failure
 
 _MOST_THREADS = 8  # A disk gains nothing from more.
 _WORTH_THREADS = 500_000  # doubles
+_REMEDY = "Raise `memory`, or point PSI_SCRATCH to a larger disk that you may write to."
 
 # Like os.preadv: from a file, buffers and an offset, to the bytes that were moved.
 _Transfer = Callable[[int, list[memoryview], int], int]
@@ -66,7 +68,9 @@ class DiskStore:
         threads: int,
         resident_rows: int = 0,
     ) -> None:
-        self._file = tempfile.TemporaryFile(dir=directory, buffering=0)  # noqa: SIM115 (see close)
+        self._name = f"The integrals' scratch file in {directory}"
+        with explaining_failure(self._name, _REMEDY):
+            self._file = tempfile.TemporaryFile(dir=directory, buffering=0)  # noqa: SIM115
         self._rows, self._block = rows, np.empty((block_rows, columns))
         self._resident = np.empty((resident_rows, columns))
         self._threads = min(threads, _MOST_THREADS)
@@ -107,13 +111,15 @@ class DiskStore:
     def writing_columns(self, columns: slice) -> Iterator[tuple[Array, int]]:
         values = np.empty((self._rows, columns.stop - columns.start))
         yield values, 0
-        self._transfer(os.pwritev, values, 0, columns.start)
+        with explaining_failure(self._name, _REMEDY):
+            self._transfer(os.pwritev, values, 0, columns.start)
 
     @contextmanager
     def writing(self, rows: slice) -> Iterator[Array]:
         block = self._block[: rows.stop - rows.start]
         yield block
-        self._transfer(os.pwritev, block, rows.start)
+        with explaining_failure(self._name, _REMEDY):
+            self._transfer(os.pwritev, block, rows.start)
 
     def close(self) -> None:
         self._file.close()

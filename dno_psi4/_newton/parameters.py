@@ -17,6 +17,9 @@ class _Rounding:
     # trusted while the values differ by less than this many times the noise.
     tiny_step: float = 1e-3
     worst_factor: float = 1e3
+    # A function may jump, as HSE06 does where a grid point crosses a seam in Libxc. Over a tiny step
+    # the gradients are trusted too if they explain less than this share of the change.
+    explained_share: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class _TrustRegion:
     cut_if_rejected: float = 0.3
     growth: float = 2.0
     largest_radius: float = 2.0  # Beyond it, rotations wrap around.
+    smallest_radius: float = 1e-14  # Below it a step changes nothing, and the descent has failed.
     # A step that predicts a gain between `least_gain` times the noise and `valley_gain`, and falls
     # short, may be in a curved valley. Correcting larger steps would cost more than it saves.
     least_gain: float = 10.0

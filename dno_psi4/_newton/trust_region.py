@@ -52,10 +52,12 @@ def rounding_error(point: Slope) -> float:
 def change_along(step: Array, point: S, trial: S) -> float:
     """The change of the value. Over a tiny step it comes from the gradients, free of rounding."""
     change = trial.value - point.value
+    if abs(step).max() >= ROUNDING.tiny_step or not trial.continues(point):
+        return change
+    slopes = np.array([point.gradient @ step, trial.gradient @ step])
     is_noise = abs(change) < ROUNDING.worst_factor * rounding_error(point)
-    if is_noise and abs(step).max() < ROUNDING.tiny_step and trial.continues(point):
-        return float((point.gradient + trial.gradient) @ step) / 2
-    return change
+    is_jump = abs(slopes).max() < ROUNDING.explained_share * abs(change)
+    return float(slopes.mean()) if is_noise or is_jump else change
 
 
 def minimize(
@@ -87,7 +89,7 @@ def minimize(
             if model is None:
                 return Outcome(point, number, curvature)
             radius, note = solver.first_radius, f"saddle ({curvature:.1e})"
-        if number == most_iterations:
+        if number == most_iterations or radius < TRUST_REGION.smallest_radius:
             return Outcome(point, number, None)
         number += 1
         model = model or solver.model(point, radius, tolerance)

@@ -61,7 +61,6 @@ class Summary:
             )
             for name, value in rows
         ]
-        lines += [] if findings else ["    There is no warning."]
         compat.write("\n  ==> DNO Summary <==\n\n" + "\n".join(lines) + "\n\n")
 
     def write_line(self, earlier: Sequence["Summary"] = ()) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from .._batch import portable
 from .._batch.execution import Runner, checked_executor, runner, say, warn
-from .._batch.request import Request, Species, default_recipe
+from .._batch.request import Request, Species
 from .._batch.tasks import Failure, Task
 from .._driver.methods import functional_of, is_self_consistent
 from .._errors import ValidationError
@@ -24,6 +24,10 @@ from .store import Store
 _OLD_SEARCH = (
     "Some saved points are from a search that often missed the state of a stretched "
     "radical or a metal. For such a molecule, scan again in a new directory."
+)
+_CORRECTED_ENERGY = (
+    "Some saved points are from a release whose energy was wrong for this solvent, dispersion or "
+    "grid, and do not match new points. Scan again in a new directory."
 )
 _IGNORED_OPTIONS = (
     "Some saved points are from a release that passed over `set scf scf_type`, and have other "
@@ -80,13 +84,16 @@ def scan(
 
         run, store = runner(executor), None
         if (directory := request.options.checkpoint) is not None:
-            store = Store(directory, request.recipe(portable.Settings.current()), default_recipe())
+            store = Store(directory, request.recipe(portable.Settings.current()))
             for site in sites:
                 store.restore(site, species[site.molecule.species].shells)
             if not is_self_consistent(request.method):
                 _keep_saved_pairs(sites, species, tell)
             if not all(site.rearranged for site in sites):
                 warn(tell, "old search", _OLD_SEARCH)
+            old = [site for site in sites if site.best and not site.best.revision]
+            if any(species[site.molecule.species].was_wrong for site in old):
+                warn(tell, "corrected energy", _CORRECTED_ENERGY)
             if store.ignored_local_options:
                 warn(tell, "ignored options", _IGNORED_OPTIONS)
 

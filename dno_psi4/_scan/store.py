@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basis.shells import Shells
 from .._batch import directory as directories
+from .._batch import recipe as recipes
 from .._batch.tasks import Solution
 from .._storage.archive import (
     DAMAGE,
@@ -27,14 +28,8 @@ FORMAT_VERSION = 1
 class Store:
     """Opening one checks every point in it, and changes none."""
 
-    def __init__(
-        self, directory: Path, recipe: Mapping[str, Any], defaults: Mapping[str, Any]
-    ) -> None:
-        """`recipe` is all that the energies depend on beside the molecules, in JSON's types.
-
-        A point that was saved before an option existed has that option's value in `defaults`.
-        """
-        self._defaults = defaults
+    def __init__(self, directory: Path, recipe: Mapping[str, Any]) -> None:
+        """`recipe` is all that the energies depend on beside the molecules, in JSON's types."""
         self._directory = directory
         self._recipe = json.dumps(recipe, sort_keys=True)
         self.ignored_local_options = False  # Whether a point was saved without heeding them.
@@ -60,6 +55,7 @@ class Store:
             "minimized_energy": site.best.minimized_energy,
             "shares": site.best.shares,
             "warnings": json.dumps(site.best.warnings),
+            "revision": site.best.revision,
             "sources": list(site.attempts),
             "attempts": list(site.attempts.values()),
             **state_to_arrays(site.best.state, "state/"),
@@ -73,10 +69,10 @@ class Store:
     def _read(self, path: Path) -> tuple[Solution, dict[str, Attempt], bool]:
         arrays = read_archive(path, _KIND, FORMAT_VERSION)
         try:
-            differences = directories.differences(
-                str(arrays["recipe"]), self._recipe, self._defaults
+            solution, saved_recipe = _solution(arrays), str(arrays["recipe"])
+            differences = recipes.differences(
+                saved_recipe, self._recipe, solution.state.shells.pure
             )
-            solution = _solution(arrays)
             rows = zip(arrays["sources"], arrays["attempts"], strict=True)
             attempts = {str(source): Attempt(*map(float, row)) for source, row in rows}
             rearranged = bool(arrays.get("rearranged", False))
@@ -85,9 +81,7 @@ class Store:
         if differences:
             raise directories.foreign("scan", self._directory, ", ".join(differences))
         # The release that began to heed `set scf scf_type` also began to save the warnings.
-        self.ignored_local_options |= "warnings" not in arrays and "scf scf_type" in json.loads(
-            self._recipe
-        )
+        self.ignored_local_options |= "warnings" not in arrays and '"scf scf_type"' in saved_recipe
         return solution, attempts, rearranged
 
 
@@ -107,6 +101,5 @@ def _solution(arrays: Mapping[str, Any]) -> Solution:
         or not np.isfinite([*energies, *shares.ravel()]).all()
     ):
         raise ValueError("its solution is inconsistent")
-    return Solution(
-        state, minimized, variables, shares, json.loads(str(arrays.get("warnings", "{}")))
-    )
+    warnings = json.loads(str(arrays.get("warnings", "{}")))
+    return Solution(state, minimized, variables, shares, warnings, int(arrays.get("revision", 0)))

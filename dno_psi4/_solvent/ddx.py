@@ -18,7 +18,7 @@ from .._host.basis import nuclear_charges, shells_of
 from .._host.compat import core, to_array, to_matrix
 from .._integrals.plan import tiles_of
 from .._integrals.point_charges import PointCharges
-from .multipoles import Multipoles, cavity_cells, psi4_cells, stays_inside
+from .multipoles import Multipoles, cavity_cells, psi4_cells
 
 _TIGHTER = 0.01  # The minimiser compares energies that are closer than those of an SCF.
 # Eh from beyond the spheres. A sound state has a hundredth of this, and a poor start a fifth.
@@ -26,7 +26,7 @@ _COLLAPSED = 0.1
 
 
 class Ddx(Continuum):
-    def __init__(self, basis: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, basis: Any, options: Mapping[str, Any], as_in_psi4: bool) -> None:
         """The options are as Psi4 prepares them for its own interface."""
         shells, nuclear = shells_of(basis), nuclear_charges(basis.molecule())
         self._options, self._shells = options, shells
@@ -34,9 +34,8 @@ class Ddx(Continuum):
         model, self.noise = self._static.model, _TIGHTER * options["solver"]["tol"]
         self._cavity = PointCharges(shells, tiles_of(shells), nuclear, np.array(model.cavity.T))
         radii, grid = model.sphere_radii, options["grid"]
-        is_compact = stays_inside(shells, radii, basis.molecule().molecular_charge())
-        cells = psi4_cells(basis, shells, grid) if is_compact else cavity_cells(shells, radii, grid)
-        self._multipoles = Multipoles(shells, cells, radii, _Harmonics(model, shells), is_compact)
+        cells = psi4_cells(basis, shells, grid) if as_in_psi4 else cavity_cells(shells, radii, grid)
+        self._multipoles = Multipoles(shells, cells, radii, _Harmonics(model, shells), as_in_psi4)
         self._nuclear_multipoles = model.multipole_psi(nuclear[None] / np.sqrt(4 * np.pi))
         self._nuclear_potentials = self._cavity.nuclear_potentials()
 
@@ -93,8 +92,8 @@ class Ddx(Continuum):
 class PoissonBoltzmann(Ddx):
     """An electrolyte, which also responds to the solute's field. It has no analytic gradient."""
 
-    def __init__(self, basis: Any, options: Mapping[str, Any]) -> None:
-        super().__init__(basis, options)
+    def __init__(self, basis: Any, options: Mapping[str, Any], as_in_psi4: bool) -> None:
+        super().__init__(basis, options, as_in_psi4)
         model, nuclear = self._static.model, nuclear_charges(basis.molecule())
         self._mints, self._points = core.MintsHelper(basis), to_matrix(model.cavity.T)
         monopoles = nuclear[None] / np.sqrt(4 * np.pi)

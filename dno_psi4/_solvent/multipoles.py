@@ -37,7 +37,7 @@ _LEAST_GRID = {"DFT_RADIAL_POINTS": 50, "DFT_SPHERICAL_POINTS": 194}
 Harmonics = Callable[[Array], Array]  # from unit vectors (·, 3) to 4π Y_lm/(2l + 1) as (·, lm)
 
 
-def stays_inside(shells: Shells, radii: Array, charge: float) -> bool:
+def stays_inside(shells: Shells, radii: Array, charge: int) -> bool:
     """Whether the basis functions are compact beside the cavity's spheres (atoms,)."""
     widths = np.sqrt((2 * shells.momenta + 3) / (4 * shells.least_exponents))
     widest = _WIDEST_IN_ANION if charge < 0 else _WIDEST_PRIMITIVE

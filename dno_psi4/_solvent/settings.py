@@ -16,6 +16,7 @@ from .._errors import ValidationError
 from .._host import compat
 from .._host.compat import core, psi4
 from .ddx import Ddx, PoissonBoltzmann
+from .multipoles import stays_inside
 from .psi4_models import Pcm
 
 SOLVATION_ENERGIES = ("DD SOLVATION ENERGY", "PCM POLARIZATION ENERGY")  # Psi4's variables
@@ -41,6 +42,7 @@ class Solvent(ABC):
     identity: str  # It is equal where the settings are, at any geometry.
     radii: Array  # (atoms,), in bohr: those of the cavity, or an estimate
     has_gradient = False
+    departs_from_psi4 = False  # It does so where Psi4's own energy is unsound.
 
     @abstractmethod
     def continuum(self, basis: Any) -> Continuum: ...
@@ -49,7 +51,7 @@ class Solvent(ABC):
         """Raises unless it is known how the solvent's electrons respond."""
 
 
-def solvent_of(shells: Shells, units: str) -> Solvent | None:
+def solvent_of(shells: Shells, charge: int, units: str) -> Solvent | None:
     """`units` are those of the user's molecule, in which Psi4 reads ddx_radii."""
     wanted = [name for name in ("DDX", "PCM") if compat.is_set(name)]
     if len(wanted) > 1:
@@ -61,7 +63,7 @@ def solvent_of(shells: Shells, units: str) -> Solvent | None:
         )
     if not wanted:
         return None
-    return _DdxSolvent(shells, units) if wanted == ["DDX"] else _PcmSolvent(shells)
+    return _DdxSolvent(shells, charge, units) if wanted == ["DDX"] else _PcmSolvent(shells)
 
 
 def pcm_input() -> str:
@@ -100,7 +102,7 @@ class _PcmSolvent(Solvent):
 class _DdxSolvent(Solvent):
     variable = SOLVATION_ENERGIES[0]
 
-    def __init__(self, shells: Shells, units: str) -> None:
+    def __init__(self, shells: Shells, charge: int, units: str) -> None:
         self._options = _ddx_options(shells, units)
         model, epsilon = self._options["model"], self._options["dielectric"]["solvent_epsilon"]
         self.radii, self.has_gradient = model["sphere_radii"], model["model"] != "lpb"
@@ -114,6 +116,7 @@ class _DdxSolvent(Solvent):
                 f"The solute's grid cannot resolve multipoles up to ddx_lmax {model['lmax']}. "
                 "Lower that, or raise ddx_solute_spherical_points."
             )
+        self.departs_from_psi4 = not stays_inside(shells, self.radii, charge)
         self.description = f"dd{model['model'].upper()}, dielectric constant {epsilon:g}"
         decisive = {name: np.asarray(model[name]) for name in model if name not in _NO_EFFECT}
         with np.printoptions(**_STORED_PRINTING):
@@ -121,7 +124,8 @@ class _DdxSolvent(Solvent):
 
     def continuum(self, basis: Any) -> Continuum:
         try:
-            return (Ddx if self.has_gradient else PoissonBoltzmann)(basis, self._options)
+            kind = Ddx if self.has_gradient else PoissonBoltzmann
+            return kind(basis, self._options, as_in_psi4=not self.departs_from_psi4)
         except ValueError as error:
             raise ValidationError(f"pyddx refuses the ddx_* options: {error}") from None
 

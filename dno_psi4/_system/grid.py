@@ -15,6 +15,7 @@ from .._kohn_sham.parameters import COARSE_GRID
 from .system import System
 
 _HEAVIEST_IN_NAMED_GRIDS = {"SG0": 17, "SG1": 18}
+_FEWEST_PRUNED = 110  # From so many angular points on, pruning errs less than the grid itself.
 
 
 def check(system: System) -> None:
@@ -49,8 +50,19 @@ def moving(system: System) -> Iterator[Piece]:
 
 def pruned(system: System) -> Iterator[Piece]:
     """Likewise, but with fewer points near the nuclei unless the user has chosen a scheme."""
-    is_chosen = core.has_option_changed("SCF", "DFT_PRUNING_SCHEME")
-    return _moving(system, lambda number: {} if is_chosen else {"dft_pruning_scheme": "ROBUST"})
+    return _moving(system, lambda number: {"dft_pruning_scheme": pruning()})
+
+
+def pruning() -> str:
+    """The scheme of a self-consistent functional's grid."""
+    if core.has_option_changed("SCF", "DFT_PRUNING_SCHEME"):
+        return core.get_option("SCF", "DFT_PRUNING_SCHEME")
+    return default_pruning(core.get_option("SCF", "DFT_SPHERICAL_POINTS"))
+
+
+def default_pruning(spherical_points: int) -> str:
+    """Pruning lowers the angular order by up to six, which a small grid cannot spare."""
+    return "ROBUST" if spherical_points >= _FEWEST_PRUNED else "NONE"
 
 
 def coarse(system: System) -> Iterator[Piece]:

@@ -3,21 +3,17 @@
 import copy
 import difflib
 import re
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
-
-from .._arrays import Array
-from .._basis.shells import Shells
 from .._errors import ValidationError
-from .._functionals.dispersion import HEAVIEST_ELEMENT, Dispersion
-from .._functionals.parent import DispersionForm, Parent
-from .._host import compat, libxc, molecules
-from .._host.compat import psi4, to_array
-from .._host.options import overriding
-from .._host.wavefunction import keeping_variables
+from .._functionals.parent import Parent
+from .._host import compat, libxc
+from .._host.compat import psi4
+from .._host.options import basis_name, overriding
 from .._integrals.hybrid import Kernel
+from .dispersion import dispersion_of
 from .system import System
 
 CUSTOM = "dno-scf"  # It takes a dft_functional, as Psi4's scf does.
@@ -25,6 +21,13 @@ _PREFIX = "dno-"
 _FOR_DOUBLE_HYBRIDS = "dno-wb97m-d3bj"
 _NONLOCAL = re.compile(r"-?(nl|v)$")
 _SEMILOCAL_PARTS = {"vv10": "pw86pbe", "lc-vv10": "lc-wpbe"}
+_OWN_BASIS_SETS = {
+    "hf3c": "minix",
+    "pbeh3c": "def2-msvp",
+    "b973c": "def2-mtzvp",
+    "r2scan3c": "def2-mtzvpp",
+    "wb97x3c": "vdzp",
+}
 
 
 @cache
@@ -36,6 +39,19 @@ def _recipes() -> dict[str, dict[str, Any]]:
 def method_names() -> list[str]:
     """One for each of Psi4's functionals, with those that `parent_of` refuses."""
     return [_PREFIX + name for name in dict.fromkeys([*_recipes(), "scf"])]
+
+
+def recipe_of(method: str, dft_functional: Any) -> dict[str, Any]:
+    """Psi4's recipe of the parent. It is empty for a custom one, and for a method with none."""
+    name = dft_functional if method == CUSTOM else method.removeprefix(_PREFIX)
+    return _recipes().get(name.lower(), {}) if isinstance(name, str) else {}
+
+
+def own_basis(method: str, keywords: Mapping[str, Any]) -> dict[str, str]:
+    """The option that gives a 3c method its basis set, unless the user has chosen one."""
+    name = recipe_of(method, keywords.get("dft_functional")).get("name", "").lower()
+    is_chosen = basis_name() or keywords.get("ref_wfn") is not None
+    return {"basis": _OWN_BASIS_SETS[name]} if name in _OWN_BASIS_SETS and not is_chosen else {}
 
 
 def parent_of(method: str, system: System) -> Parent:
@@ -53,6 +69,7 @@ def parent_of(method: str, system: System) -> Parent:
     if given is None and method == CUSTOM:
         raise ValidationError(f"{CUSTOM} needs a dft_functional. For Hartree–Fock, use dno-hf.")
     recipe = method.removeprefix(_PREFIX) if given is None else given
+    name = recipe_of(method, given).get("name", "").lower()
     if compat.is_set("DFT_GRAC_SHIFT"):
         raise ValidationError("A GRAC potential has no energy to minimise. Unset dft_grac_shift.")
     try:
@@ -65,7 +82,9 @@ def parent_of(method: str, system: System) -> Parent:
                 for is_closed in (True, False)
             )
             _refuse_unsupported(method, closed, is_custom=given is not None)
-            dispersion = _dispersion(method, recipe, correction, system) if correction else None
+            dispersion = (
+                dispersion_of(method, recipe, name, correction, system) if correction else None
+            )
     except (AttributeError, KeyError, TypeError, RuntimeError) as error:
         raise ValidationError(
             f"Psi4 cannot build the functional {recipe!r}. Give dft_functional as you would to "
@@ -79,10 +98,13 @@ def parent_of(method: str, system: System) -> Parent:
                 f"{method} is range-separated, which scf_type {system.scf_type} cannot serve. Use "
                 "df or direct."
             )
-    return Parent(kernel, libxc.semilocal(closed, polarized), dispersion)
+    semilocal, calls_libxc = libxc.semilocal(closed, polarized)
+    return Parent(kernel, semilocal, dispersion, calls_libxc)
 
 
 def _refuse_unsupported(method: str, functional: Any, is_custom: bool) -> None:
+    if (reason := libxc.obstacle(functional)) is not None:
+        raise ValidationError(f"{method} cannot be used: {reason}. Choose another functional.")
     if functional.is_c_hybrid():
         raise ValidationError(
             f"{method} is a double hybrid, whose MP2 part is not defined for open pairs. The "
@@ -103,41 +125,3 @@ def _with_d3(method: str) -> str:
     wanted = _SEMILOCAL_PARTS.get(name) or _NONLOCAL.sub("", name)
     names = [n for n, recipe in _recipes().items() if n.endswith("-d3bj") and "c_mp2" not in recipe]
     return _PREFIX + difflib.get_close_matches(f"{wanted}-d3bj", names, 1, 0)[0]
-
-
-def _dispersion(method: str, recipe: Any, correction: Any, system: System) -> DispersionForm:
-    """Plain D3(BJ) goes straight to its library, which spares QCEngine's seconds of start-up."""
-    if (
-        correction["type"] == "d3bj2b"
-        and set(correction["params"]) == {"s6", "s8", "a1", "a2"}
-        and not compat.is_set("DFT_DISPERSION_PARAMETERS")
-        and system.shells.atomic_numbers.max() <= HEAVIEST_ELEMENT
-    ):
-        return Dispersion(**correction["params"])
-    functor = psi4.driver.proc.build_functional_and_disp(copy.deepcopy(recipe), True)[1]
-    return _Psi4Dispersion(method, functor, system)
-
-
-class _Psi4Dispersion:
-    """Psi4's correction. It is computed at once, since its program may be missing."""
-
-    def __init__(self, method: str, correction: Any, system: System) -> None:
-        self._correction, self._molecule = correction, system.molecule
-        self._geometry = system.shells.geometry
-        try:
-            self._found = self._compute(self._geometry)
-        except Exception as error:  # QCEngine and its programs have no common class.
-            raise ValidationError(
-                f"Psi4 cannot compute the dispersion of {method}. Install the program that it "
-                f"names, or use a functional with -d3bj. It says: {error}"
-            ) from None
-
-    def of(self, shells: Shells) -> tuple[float, Array]:
-        is_known = np.array_equal(shells.geometry, self._geometry)
-        return self._found if is_known else self._compute(shells.geometry)
-
-    def _compute(self, geometry: Array) -> tuple[float, Array]:
-        molecule = molecules.in_c1(self._molecule, geometry)
-        with keeping_variables():
-            energy = self._correction.compute_energy(molecule)
-            return float(energy), to_array(self._correction.compute_gradient(molecule))

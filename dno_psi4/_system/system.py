@@ -102,7 +102,9 @@ class System:
             fitting = shells_of(self.fitting_basis)
             checks.check_functions(molecule, fitting, self.fitting_basis.name())
             self.fitting_shells = None if self.is_composite else fitting
-        self.solvent = solvent_of(self.shells, (caller.molecule or asked).units())
+        self.solvent = solvent_of(
+            self.shells, self.electrons.charge, (caller.molecule or asked).units()
+        )
         if self.solvent is not None and self.given_scf is None:
             checks.check_occupations_in_solvent(self.original)
         self._warn_of_ignored_options()

@@ -83,6 +83,7 @@ def vibrations(
             f"vibrations takes a Psi4 molecule or a geometry string, not {molecule!r}."
         )
     given = portable.Molecule.of(molecule, as_typed=request.has_potentials)
+    given = portable.Molecule.of(given.build(), as_typed=False)  # Psi4 may turn it as it builds it.
     tell = partial(say, "DNO vibrations", progress)
     with overriding(**request.overrides):
         species, purpose = request.check(given, bool(raman)), Purpose(True, bool(raman))

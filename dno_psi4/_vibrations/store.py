@@ -10,7 +10,7 @@ import numpy as np
 
 from .._basis.shells import Shells
 from .._batch import directory as directories
-from .._batch.request import default_recipe
+from .._batch import recipe as recipes
 from .._model.state import State
 from .._storage.archive import (
     DAMAGE,
@@ -50,9 +50,9 @@ class Store:
             return Work(stencil)
         arrays = read_archive(self._path, _KIND, FORMAT_VERSION)
         try:
-            found = directories.differences(str(arrays["recipe"]), self._recipe, default_recipe())
             if (centre := state_from_arrays(arrays, "centre/")) is None:
                 raise ValueError("it holds no state")
+            found = recipes.differences(str(arrays["recipe"]), self._recipe, centre.shells.pure)
             if not found and not centre.shells.same_functions(shells):
                 found = ["the basis set's functions"]
             if not found and abs(centre.shells.geometry - shells.geometry).max() > _SAME_GEOMETRY:

@@ -26,6 +26,7 @@ class Library {
     bind(finish, "xc_func_end");
     bind(release, "xc_func_free");
     bind(info, "xc_func_get_info");
+    bind(flags, "xc_func_info_get_flags");
     bind(parameter_count, "xc_func_info_get_n_ext_params");
     bind(parameter_name, "xc_func_info_get_ext_params_name");
     bind(parameter_default, "xc_func_info_get_ext_params_default_value");
@@ -34,6 +35,19 @@ class Library {
     bind(lda, "xc_lda_exc_vxc");
     bind(gga, "xc_gga_exc_vxc");
     bind(meta_gga, "xc_mgga_exc_vxc");
+  }
+
+  // It must not outlive the library.
+  [[nodiscard]] std::shared_ptr<void> functional(const std::string& name, int spins) const {
+    void* raw = allocate();
+    if (initialize(raw, number(name.c_str()), spins) != 0) {
+      release(raw);
+      throw std::runtime_error("Libxc cannot set up " + name);
+    }
+    return {raw, [this](void* own) {
+              finish(own);
+              release(own);
+            }};
   }
 
   using In = const double*;
@@ -46,6 +60,7 @@ class Library {
   void (*finish)(void*) = nullptr;
   void (*release)(void*) = nullptr;
   const void* (*info)(const void*) = nullptr;
+  int (*flags)(const void*) = nullptr;
   int (*parameter_count)(const void*) = nullptr;
   const char* (*parameter_name)(const void*, int) = nullptr;
   double (*parameter_default)(const void*, int) = nullptr;
@@ -119,15 +134,8 @@ class Sum : public Semilocal {
     if (number < 0 || (xc_.family(number, nullptr, nullptr) & families_of(term.rung)) == 0) {
       throw std::runtime_error("Libxc has no functional " + term.name + " of that kind");
     }
-    void* raw = xc_.allocate();
-    if (xc_.initialize(raw, number, spins) != 0) {
-      xc_.release(raw);
-      throw std::runtime_error("Libxc cannot set up " + term.name);
-    }
-    std::shared_ptr<void> functional(raw, [this](void* own) {
-      xc_.finish(own);
-      xc_.release(own);
-    });
+    std::shared_ptr<void> functional = xc_.functional(term.name, spins);
+    void* raw = functional.get();
     const void* info = xc_.info(raw);
     std::vector<double> values(xc_.parameter_count(info));
     bool is_changed = false;
@@ -165,6 +173,12 @@ class Sum : public Semilocal {
 };
 
 }  // namespace
+
+int libxc_flags(const std::string& library, const std::string& name) {
+  const Library xc(library);
+  if (xc.number(name.c_str()) < 0) throw std::runtime_error("Libxc has no functional " + name);
+  return xc.flags(xc.info(xc.functional(name, 1).get()));
+}
 
 std::shared_ptr<Semilocal> libxc_sum(const std::string& library,
                                      const std::vector<LibxcTerm>& terms) {

@@ -31,6 +31,9 @@ class Semilocal {
   virtual void add(int spins, const LibxcArrays& variables, Lane& energy,
                    LibxcArrays& slopes) const = 0;
 
+  // Throws what `add` has had to hold back. Its results are then void.
+  virtual void rethrow() const {}
+
   [[nodiscard]] bool uses_tau() const { return uses_tau_; }
 
  private:
@@ -48,7 +51,9 @@ struct LibxcTerm {
   std::optional<double> least_density;
 };
 
-// Throws std::runtime_error unless the loaded `library`, or one that it needs, exports Libxc.
+// These two throw std::runtime_error unless the loaded `library`, or one that it needs, exports
+// Libxc. The flags are Libxc's XC_FLAGS_* of one functional.
+int libxc_flags(const std::string& library, const std::string& name);
 std::shared_ptr<Semilocal> libxc_sum(const std::string& library,
                                      const std::vector<LibxcTerm>& terms);
 

@@ -559,6 +559,7 @@ PYBIND11_MODULE(_core, module) {
   threaded("pull_back_ingredients", py_pull_back_ingredients);
   py::class_<Semilocal, std::shared_ptr<Semilocal>>(module, "Semilocal")
       .def("evaluate", py_evaluate_semilocal);
+  module.def("libxc_flags", libxc_flags);
   module.def("libxc_sum", py_libxc_sum);
   module.def("semilocal_of", py_semilocal_of);
   const py::class_<BasisOnGrid> basis_on_grid(module, "BasisOnGrid");

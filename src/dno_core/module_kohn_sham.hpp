@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <exception>
-#include <limits>
 #include <memory>
 #include <string>
 #include <tuple>
@@ -40,6 +39,7 @@ class PythonSemilocal : public Semilocal {
 
   void add(int spins, const LibxcArrays& in, Lane& energy, LibxcArrays& slopes) const override {
     const pybind11::gil_scoped_acquire lock;
+    if (error_) return;
     try {
       const Index rows = 4 * spins - 1;
       Array variables({rows, batch_size});
@@ -51,12 +51,17 @@ class PythonSemilocal : public Semilocal {
       for_each_variable(spins, slopes,
                         [&](Index row, Index g, double& x) { x += out(1 + row, g); });
     } catch (const std::exception&) {
-      energy.fill(std::numeric_limits<double>::quiet_NaN());  // The caller reports it.
+      error_ = std::current_exception();  // None may leave a parallel region.
     }
+  }
+
+  void rethrow() const override {
+    if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
   }
 
  private:
   pybind11::function function_;
+  mutable std::exception_ptr error_;  // The interpreter's lock guards it.
 };
 
 inline std::shared_ptr<Semilocal> py_semilocal_of(pybind11::function function, bool uses_tau) {
@@ -88,6 +93,7 @@ inline Array py_evaluate_semilocal(const Semilocal& functional, const Array& var
   Lane energy{};
   LibxcArrays slopes{};
   functional.add(spins, in, energy, slopes);
+  functional.rethrow();
   Array result({1 + given.rows, given.cols});
   const Matrix out = matrix_out(result);
   std::copy_n(energy.begin(), out.cols, out.data);
@@ -138,6 +144,7 @@ inline pybind11::tuple py_integrate_functional(const Semilocal& parent, const Ba
     const pybind11::gil_scoped_release unlock;  // The functional may need it on any thread.
     integrate_functional(parent, grid, state, on_points, derivatives);
   }
+  parent.rethrow();
   return pybind11::make_tuple(energies, by_coefficient, by_spin, by_pi, by_center);
 }
 
@@ -153,6 +160,7 @@ inline pybind11::tuple py_functional_potentials(const Semilocal& parent, const B
     const pybind11::gil_scoped_release unlock;
     functional_potentials(parent, grid, state, matrices, values);
   }
+  parent.rethrow();
   return pybind11::make_tuple(potentials, on_points);
 }
 

@@ -202,11 +202,14 @@ def test_bad_thread_count_is_refused():
         _core.set_num_threads(0)
 
 
-@pytest.mark.parametrize("function", [lambda variables: 1 / 0, lambda variables: variables, str])
-def test_a_functional_that_fails_gives_nan(function):
-    arguments = valid_calls()["integrate_functional"]
-    energies = _core.integrate_functional(_core.semilocal_of(function, False), *arguments[1:])[0]
-    assert np.isnan(energies).all()
+@pytest.mark.parametrize("kernel", ["integrate_functional", "functional_potentials"])
+@pytest.mark.parametrize(
+    ("function", "error"),
+    [(lambda variables: 1 / 0, ZeroDivisionError), (lambda x: x, ValueError), (str, ValueError)],
+)
+def test_a_functional_that_fails_raises_its_own_error(kernel, function, error):
+    with pytest.raises(error):
+        call(kernel, 0, lambda _: _core.semilocal_of(function, False))
 
 
 @pytest.mark.parametrize("shape", [(2, 5), (3, 0), (7, 97)])

@@ -19,6 +19,7 @@ from systems import (
     slope_of,
 )
 
+import dno_psi4
 from dno_psi4._host import compat
 from dno_psi4._system import derivatives
 
@@ -174,3 +175,25 @@ def test_a_field_across_the_point_group_keeps_its_forces():
     free = np.array(psi4.gradient("dno", molecule=psi4.geometry(fixed + "\nsymmetry c1")))
     assert abs(free[0, 0]) > 1e-3
     assert_allclose(np.array(psi4.gradient("dno", molecule=psi4.geometry(fixed))), free, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::dno_psi4.DNOWarning")
+def test_a_step_that_ends_at_the_edge_of_the_point_group():
+    """Psi4 leaves such a molecule in one frame, and turns its copies into another."""
+    molecule = psi4.geometry("O 0 0 0\nH 0 0.8 0.6\nH 0 -0.8 0.6")
+    geometry = np.array(molecule.geometry())
+    geometry[1, 1] += 1e-8
+    molecule.set_geometry(psi4.core.Matrix.from_array(geometry))
+    molecule.update_geometry()
+    if np.allclose(molecule.clone().geometry().np, molecule.geometry().np):
+        pytest.skip("This Psi4 keeps the frame.")
+    psi4.set_options({"basis": "sto-3g", "dno_pairs": 0})
+    fixed = "".join(
+        f"{e} {x} {y} {z}\n" for e, (x, y, z) in zip("OHH", molecule.geometry().np, strict=True)
+    )
+    fixed = psi4.geometry(f"{fixed}units bohr{FIXED}")
+    ours = psi4.gradient("dno", molecule=molecule).np
+    assert_allclose(ours, psi4.gradient("hf", molecule=fixed).np, atol=1e-5)
+    found = dno_psi4.vibrations("dno", molecule, progress=False).frequencies().np
+    expected = psi4.frequency("hf", molecule=fixed, return_wfn=True)[1].frequencies().np
+    assert_allclose(found, expected, atol=3)

@@ -49,7 +49,7 @@ def test_each_element_of_each_basis_set_is_parsed_once(monkeypatch):
 
 WITHOUT_DECLARATIONS = """
 import psi4
-del psi4.core.Options.set_read_globals
+{retirement}
 import dno_psi4
 
 psi4.core.set_output_file("closed.out", False)
@@ -66,6 +66,16 @@ assert psi4.energy("dno/6-31g") < psi4.energy("hf/6-31g") - 0.01
 """
 
 
-def test_a_psi4_that_lets_no_option_be_declared():
-    """From 1.13 it has no set_read_globals."""
-    subprocess.run([sys.executable, "-c", WITHOUT_DECLARATIONS], check=True)
+@pytest.mark.parametrize(
+    "retirement",
+    [
+        "del psi4.core.Options.set_read_globals",
+        "psi4.core.Options.set_read_globals = lambda *_: psi4.core.get_option('SCF', 'RETIRED')",
+        "psi4.core.Options.set_read_globals = lambda *_: None",
+    ],
+    ids=["gone", "raises", "idle"],
+)
+def test_a_psi4_that_lets_no_option_be_declared(retirement):
+    """It retires set_read_globals with 1.13."""
+    code = WITHOUT_DECLARATIONS.replace("{retirement}", retirement)
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -13,7 +13,7 @@ import pytest
 from systems import DATA
 
 import dno_psi4
-from dno_psi4._batch import request
+from dno_psi4._batch import recipe, request
 from dno_psi4._model import valence
 from dno_psi4._scan import sites
 from dno_psi4._scan.neighbours import neighbours
@@ -254,8 +254,9 @@ def test_saved_points_keep_their_number_of_pairs(capsys):
 
 @pytest.mark.parametrize("new_options", [{}, {"dno_future": "its default"}])
 def test_format_version_1_opens(new_options, monkeypatch, capsys):
-    keywords = request._keywords
-    monkeypatch.setattr(request, "_keywords", lambda options: keywords(options) | new_options)
+    keywords = recipe.keywords_of
+    for module in (recipe, request):
+        monkeypatch.setattr(module, "keywords_of", lambda options: keywords(options) | new_options)
     shutil.copytree(DATA / "lih_format_1.scan", "saved")
     molecules = [f"Li 0 0 0\nH 0 0 {bond}\nunits bohr\nno_com\nno_reorient" for bond in (3.0, 4.0)]
     points = dno_psi4.scan("dno-cs/6-31g", molecules, dno_checkpoint="saved")

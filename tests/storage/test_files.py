@@ -1,8 +1,9 @@
 """A write that fails, or meets another, leaves a whole file."""
 
+import errno
 import resource
 import stat
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,8 @@ from systems import chain, wavefunction
 
 import dno_psi4
 from dno_psi4._files import writing
+from dno_psi4._integrals.store import DiskStore
+from dno_psi4._storage.archive import write_archive
 
 
 @contextmanager
@@ -32,9 +35,27 @@ def test_a_failed_write_keeps_the_old_file():
         dno_psi4.scan("dno/6-31g", [chain(2, 1.5)]).to_csv,
     ):
         (folder / "result").write_text("old")
-        with pytest.raises(OSError, match="too large"), full_disk():
+        message = r"files/result cannot be written: File too large.*Free some space"
+        with pytest.raises(OSError, match=message) as caught, full_disk():
             write(folder / "result")
+        assert caught.value.errno == errno.EFBIG
         assert [path.read_text() for path in folder.iterdir()] == ["old"]
+
+
+def test_a_checkpoint_a_device_and_the_scratch_file_are_named_when_they_fail():
+    with pytest.raises(OSError, match=r"h2\.chk cannot be written"), full_disk():
+        write_archive(Path("h2.chk"), "checkpoint", 1, {})
+    with (
+        pytest.raises(OSError, match="/dev/full cannot be written"),
+        writing(Path("/dev/full")) as file,
+    ):
+        file.write("text")
+    with pytest.raises(IsADirectoryError, match="name of a file"), writing(Path()):
+        pass
+    with closing(DiskStore(4, 100, 2, ".", 1)) as store:
+        with pytest.raises(OSError, match=r"scratch file in \..*PSI_SCRATCH"), full_disk():
+            with store.writing(slice(0, 2)) as block:
+                block[:] = 1
 
 
 def test_two_writers_do_not_share_a_temporary_file():
