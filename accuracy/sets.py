@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from qcelemental import periodictable
 
 KCAL_PER_MOL = 627.509474
+WAVENUMBERS = 219474.63  # cm⁻¹ per Eh
 PEER = "B3LYP-D3(BJ)"
 
 

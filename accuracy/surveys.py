@@ -13,11 +13,11 @@ import psi4
 import dno_psi4
 from benchmarks.harness import table
 
-from . import failures, quest
+from . import failures, parents, quest
 from .compute import FITTED, RECOMMENDED, start_psi4
-from .sets import KCAL_PER_MOL, mean_absolute
+from .sets import KCAL_PER_MOL, WAVENUMBERS, mean_absolute
 
-_EV, _WAVENUMBERS = 27.211386, 219474.63  # per Eh
+_EV = 27.211386  # per Eh
 # All of QUEST's nonlinear molecules of up to three heavy atoms whose lowest singlet and lowest
 # triplet are both n → π*.
 _SINGLETS = (
@@ -133,7 +133,7 @@ def _bridge(memory: int, length: float) -> list[str]:
     gaps = [energy(method, 3) - energy(method, 1) for method in (FITTED, "dno")]
     gaps.append(energy(FITTED, 3) - energy(FITTED, 1, dno_state="open-singlet"))
     gaps.append(energy("fci", 3) - energy("fci", 1))
-    cells = [f"{_WAVENUMBERS * gap:.0f}" for gap in gaps]
+    cells = [f"{WAVENUMBERS * gap:.0f}" for gap in gaps]
     return [f"H–He–H at {length} Å (cm⁻¹)", *cells, str(_HELIUM_BRIDGE[length])]
 
 
@@ -169,4 +169,5 @@ SURVEYS = {
     "ionization": Survey("setten/GW100", _ionization),
     "couplings": Survey(None, _couplings),
     "failures": Survey(None, failures.survey),
+    "parents": Survey(None, parents.survey),
 }

@@ -45,6 +45,7 @@ _ON_REQUEST = {
     "structures": structures.run,
     "states": states.run,
     "states-b3lyp": states.self_consistent,
+    "states-parents": states.other_parents,
     "steps": continuity.run,
     "steps-ot26": steps.run,
     "dynamics": dynamics.run,

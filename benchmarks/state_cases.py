@@ -3,6 +3,9 @@
 from typing import NamedTuple
 
 STRETCHES = (1.0, 1.5, 2.0, 4.0)
+_METHYLENE = "H 1 1.085 2 121.5 / H 1 1.085 2 121.5 3 180"
+_SILYLENE = "H 2 1.467 1 122 3 0 / H 2 1.467 1 122 3 180"
+_SECOND_METHYLENE = "H 2 1.085 1 121.5 3 0 / H 2 1.085 1 121.5 3 180"
 
 
 class Family(NamedTuple):
@@ -91,6 +94,13 @@ TUNED = [
         O3   0 1 1.272 O / O 1 {r} / O 1 1.272 2 117
         """,
     ),
+    *_families(
+        "double bonds",
+        f"""
+        C2H4  0 1 1.333 C / C 1 {{r}} / {_METHYLENE} / {_SECOND_METHYLENE}
+        N2H2  0 1 1.247 N / N 1 {{r}} / H 1 1.029 2 106 / H 2 1.029 1 106 3 180
+        """,
+    ),
     *_metals("3d atoms", "", 0, "Sc 2, Ti 3, V 4, Cr 7, Mn 6, Fe 5, Co 4, Ni 3, Cu 2, Zn 1"),
     *_metals("3d atoms", "", 1, "Sc 3, Ti 4, V 5, Cr 6, Mn 7, Fe 6, Co 3, Ni 2, Cu 1, Zn 2"),
     *_metals(
@@ -141,8 +151,25 @@ UNSEEN = [
         H2CO  0 1 1.203 C / O 1 {r} / H 1 1.102 2 122 / H 1 1.102 2 122 3 180
         """,
     ),
+    *_families(
+        "double bonds",
+        f"""
+        H2CNH    0 1 1.273 C / N 1 {{r}} / {_METHYLENE} / H 2 1.021 1 110 3 0
+        H2CPH    0 1 1.673 C / P 1 {{r}} / {_METHYLENE} / H 2 1.420 1 97 3 0
+        H2CSiH2  0 1 1.704 C / Si 1 {{r}} / {_METHYLENE} / {_SILYLENE}
+        H2CCO    0 1 1.314 C / C 1 {{r}} / {_METHYLENE} / X 2 1 1 90 3 0 / O 2 1.162 5 90 1 180
+        """,
+    ),
     *_metals("3d compounds", "H", 1, "Ti 3 1.70, Cr 5 1.60, Fe 5 1.60, Ni 3 1.48"),
     *_metals("3d compounds", "O", 1, "V 3 1.56, Fe 6 1.64"),
     *_metals("3d compounds", "F", 0, "Ti 4 1.83, Cr 6 1.78, Fe 6 1.78, Ni 2 1.74"),
     *_metals("3d compounds", "Cl", 0, "V 5 2.21, Co 3 2.07"),
+]
+
+# With other parents, all double bonds and some single ones. The starts were designed on H2 and Li2.
+OTHER_PARENTS = ("m06-2x", "pbe", "r2scan", "wb97m-d3bj")
+FOR_OTHER_PARENTS = [
+    *_families("single bonds", "H2 0 1 0.741 H H\nLi2 0 1 2.673 Li Li", (1.0, 1.5, 2.0, 3.0, 4.0)),
+    *(family for family in TUNED if family.name in ("HF", "F2", "N2", "OH")),
+    *(family for family in (*TUNED, *UNSEEN) if family.group == "double bonds"),
 ]

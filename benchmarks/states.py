@@ -10,12 +10,13 @@ import numpy as np
 
 from .harness import in_parallel, table
 from .programs import start_psi4
-from .state_cases import TUNED, UNSEEN, Family
+from .state_cases import FOR_OTHER_PARENTS, OTHER_PARENTS, TUNED, UNSEEN, Family
 
 _BASIS = "def2-SVP"
 _STEP = 1.12  # the most that a walk lengthens a bond by at once
 _KJ_PER_MOL = 2625.49964
 _TOLERANCE = 1.0  # kJ/mol
+_HEADER = ("cases", "within 1 kJ/mol", "misses (kJ/mol)")
 
 
 class Case(NamedTuple):
@@ -94,6 +95,15 @@ def self_consistent() -> str:
     return _table("dno-b3lyp", 8)
 
 
+def other_parents() -> str:
+    """The same for the bonds of small molecules with other parents, with 4 starts."""
+    rows = []
+    for parent in OTHER_PARENTS:
+        surveyed = in_parallel(partial(_survey, f"dno-{parent}", 4), FOR_OTHER_PARENTS)
+        rows.append(_row(f"`dno-{parent}`", [case for family in surveyed for case in family]))
+    return table(["method", *_HEADER], rows)
+
+
 def _table(method: str, starts: int) -> str:
     surveyed = in_parallel(partial(_survey, method, starts), [*TUNED, *UNSEEN])
     tuned, unseen = (
@@ -103,5 +113,4 @@ def _table(method: str, starts: int) -> str:
     groups = dict.fromkeys(case.group for case in tuned)
     rows = [_row(group, [case for case in tuned if case.group == group]) for group in groups]
     rows += [_row("all of these", tuned), _row("others, not used in the design", unseen)]
-    header = ["molecules", "cases", "within 1 kJ/mol", "misses (kJ/mol)"]
-    return table(header, rows)
+    return table(["molecules", *_HEADER], rows)

@@ -1,9 +1,11 @@
 """Molecules and small helpers that the tests share. Lengths are in Å."""
 
 import json
+import re
 import subprocess
 import sys
 import warnings
+from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -103,6 +105,21 @@ def set_option(name, value):
     """A name such as scf__guess is local to its module, on any version of Psi4."""
     *module, option = name.upper().split("__")
     (psi4.core.set_local_option if module else psi4.core.set_global_option)(*module, option, value)
+
+
+def appears(line, text):
+    """Whether the text has the line, with each number right to its last digit or nearly so."""
+    number = r"(-?\d+\.\d*(?:e[-+]\d+)?)"
+    parts = re.split(number, line.removesuffix("...").strip())
+    pattern = re.sub(r"(\\ )+", " +", f" *{number}".join(map(re.escape, parts[::2])))
+    expected = [_as_printed(part) for part in parts[1::2]]
+    return any(list(map(float, found.groups())) == expected for found in re.finditer(pattern, text))
+
+
+def _as_printed(number):
+    """Processors and versions of Psi4 agree to 2e-4, and on a small quantity to a twentieth."""
+    unit = 1.01 * 10.0 ** Decimal(number).as_tuple().exponent
+    return pytest.approx(float(number), abs=max(unit, min(2e-4, abs(float(number)) / 20)))
 
 
 def pyscf_energy(kind, atoms, functional, fitted):

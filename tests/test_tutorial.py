@@ -4,25 +4,19 @@ import re
 from pathlib import Path
 
 import psi4
-import pytest
-from systems import ROOT, needs_ddx
+from systems import ROOT, appears, needs_ddx
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-NUMBER = r"(-?\d+\.\d+(?:e[-+]\d+)?)"
 
 
 def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
 
 
-def appears(line, output):
-    """To three decimals, on which all processors agree."""
-    parts = re.split(NUMBER, line.removesuffix("...").strip())
-    pattern = re.sub(r"(\\ )+", " +", NUMBER.join(map(re.escape, parts[::2])))
-    numbers = pytest.approx(list(map(float, parts[1::2])), abs=3e-3)
-    return any(
-        list(map(float, found.groups())) == numbers for found in re.finditer(pattern, output)
-    )
+def test_a_small_number_is_held_to_its_own_size():
+    assert appears("force 6.6e-05 Eh", "force  6.7e-05 Eh")
+    assert not appears("force 6.6e-05 Eh", "force 9.0e-05 Eh")
+    assert not appears("energy -191.6977813", "energy -191.6987813")
 
 
 @needs_ddx

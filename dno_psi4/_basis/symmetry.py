@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Indices, symmetric_part
 from .shells import Shells
 
 _SAME_PLACE = 2e-3  # bohr
@@ -56,6 +56,22 @@ def asymmetry(
         _unequal_bonds(orders, distances, classes, unequal),
         forbidden if forbidden > noise else None,
     )
+
+
+def forbidden_anisotropy(shells: Shells, tensor: Array) -> float:
+    """The share by which a tensor (3, 3) differs between directions that the nuclei make equal.
+
+    An axis of order three or more makes each class of atoms a symmetric top about it.
+    """
+    classes = _equivalent_atoms(shells, cdist(shells.geometry, shells.geometry))
+    arms = shells.geometry - shells.geometry.mean(axis=0)
+    moments = np.array([arms[classes == c].T @ arms[classes == c] for c in np.unique(classes)])
+    generators = np.cross(np.eye(3)[:, None], np.eye(3))  # of the rotations about x, y and z
+    changes = symmetric_part(generators[:, None] @ moments).reshape(3, -1)
+    axes, sizes, _ = np.linalg.svd(changes, full_matrices=False)
+    free = np.tensordot(axes.T[sizes < _SAME_PLACE], generators, 1)
+    turned = np.linalg.norm(2 * symmetric_part(free @ tensor), axis=(1, 2))
+    return float(turned.max(initial=0) / np.linalg.norm(tensor))
 
 
 def _equivalent_atoms(shells: Shells, distances: Array) -> Indices:

@@ -174,9 +174,12 @@ class Calculation(Job):
         selects = self._functional.selects_state
         assert isinstance(options.convergence, float)
         descent, limit = algorithms.descent(algorithm, options.convergence)
+        singlet = None
         if self.layout.held:
             closed_shell = reference.orbitals[:, : self.layout.doubly_occupied]
-            descent = open_singlet.SingletDescent(descent, closed_shell, options.convergence)
+            descent = singlet = open_singlet.SingletDescent(
+                descent, closed_shell, options.convergence
+            )
         limit = options.maxiter if isinstance(options.maxiter, int) else limit
         rearrangements = None
         if origin.transfers:
@@ -199,8 +202,9 @@ class Calculation(Job):
             "Hessian products": surface.hessian_products,
         }
         self.report.minima(search.progress.minima, counts)
+        weight = None if singlet is None else singlet.ground_state_weight(point, limit)
         variables = describe(
-            state, self.system, reference, surface, starts.fock, self.report, self._functional
+            state, self.system, surface, starts.fock, self.report, self._functional, weight
         )
         variables |= {
             "DNO ITERATIONS": search.iterations,

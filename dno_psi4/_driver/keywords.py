@@ -15,7 +15,8 @@ _READ = re.compile(
     | name | func | ptype | label | dertype | quiet | verbose | mdi | mode | linkage
     | engine | optimizer_keywords | opt_\w*(iter|func) | hessian_with | ref_gradient | irrep
     | project_(rot|trans) | findif_\w+ | freq_func
-    | bsse_type | max_nbody | levels | embedding_charges | supersystem_ie_only | charge_(method|type)
+    | bsse_type | max_nbody | levels | embedding_charges | supersystem_ie_only
+    | charge_(method|type)
     | cbs\w* | (scf|corl|delta\d?)_(wfn|wfn_lesser|basis|scheme|alpha|options|options_lo)
     | db_\w+ | cp | rlxd | symm | zpe | benchmark | tabulate | subset | allowoptexceeded
     """,

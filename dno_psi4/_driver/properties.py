@@ -14,7 +14,7 @@ from .._newton.iterative import NoConvergence
 from .._newton.parameters import KRYLOV
 from .._properties.polarizability import polarizability
 from .._properties.z_vector import RelaxedDensity
-from .._report import output
+from .._report import diagnostics, output
 from .._system.system import System
 from .job import Job, Solution
 
@@ -46,6 +46,9 @@ def compute(job: Job, wanted: list[str]) -> Any:
         if density is not None and electrostatic != ["DIPOLE"]:
             with wavefunction.with_density(solution.wfn, density.one_electron):
                 psi4.oeprop(solution.wfn, *electrostatic, title=job.name.upper())
+            if job.is_variational and job.system.is_isolated:
+                moment = job.system.second_moment(density.one_electron)
+                diagnostics.check_tensor("second moment", moment, solution.point.state())
         publish_dipoles(job, solution, density)
         return solution.wfn
 
@@ -79,10 +82,14 @@ def check_polarizability(job: Job) -> None:
 def publish_polarizability(job: Job, solution: Solution) -> None:
     dipoles = np.array([part.np for part in core.MintsHelper(job.system.basis).ao_dipole()])
     try:
-        tensor = polarizability(solution.point, dipoles)
+        tensor, is_reliable = polarizability(solution.point, dipoles)
     except NoConvergence as error:
         raise NotConvergedError(str(error), KRYLOV.most_vectors, solution.wfn) from None
     job.report.polarizability(tensor)
+    if not is_reliable:
+        diagnostics.warn_of_soft_mode()
+    if job.system.is_isolated:
+        diagnostics.check_tensor("polarizability", tensor, solution.point.state())
     parts = zip(POLARIZABILITY_VARIABLES, tensor.ravel().tolist(), strict=True)
     wavefunction.publish(solution.wfn, dict(parts))
 

@@ -1,4 +1,4 @@
-"""Clear errors for calls that would fail inside Psi4, before or without reaching a method of ours."""
+"""Clear errors for calls that would fail inside Psi4, before they reach a method of ours."""
 
 import os
 from collections.abc import Callable, Collection
@@ -13,7 +13,7 @@ from .._host.wavefunction import is_dno
 _NO_RESPONSE = (
     "Psi4's TDDFT and its other response codes cannot take a ΔNO state. For a closed shell, run "
     'them on the parent, as in energy("td-b3lyp"). For an n → π* singlet, use dno_state '
-    'open-singlet, and for a polarizability, properties(..., properties=["dipole_polarizabilities"]).'
+    "open-singlet. `properties` gives the polarizability."
 )
 
 
@@ -24,8 +24,8 @@ def install(methods: Callable[[], Collection[str]]) -> None:
         given = next((value for key, value in keywords.items() if key.lower() == "molecule"), None)
         if isinstance(given, str | os.PathLike) and called_method() in methods():
             raise ValidationError(
-                f"molecule must be a Psi4 molecule, not {given!r}. Make one with psi4.geometry(text), "
-                "or from a file with psi4.geometry(Path(name).read_text())."
+                f"molecule must be a Psi4 molecule, not {given!r}. Make one with "
+                "psi4.geometry(text), or from a file with psi4.geometry(Path(name).read_text())."
             )
         return original(keywords)
 

@@ -36,6 +36,7 @@ from .._newton import quasi_newton
 from .._newton.iterative import IterativeSolver
 from .._newton.trust_region import Outcome
 from .._properties.z_vector import RelaxedDensity
+from .._report import parents
 from .._report.description import describe
 from .._search.guess import Projector
 from .._search.progress import Minimum, Progress
@@ -155,6 +156,7 @@ class SelfConsistentCalculation(Job):
             limit = "any" if self.options.pairs == "auto" else self._most_pairs
             route = "Libxc, on all threads" if self._parent.calls_libxc else "Psi4, on one thread"
             rows = {"Pairs that may open": limit, "Functional evaluated by": route}
+            rows["Parent with open pairs"] = parents.verdict(self._parent.name)
             self._report_set_up(rows, self._tolerance, plan)
             search = self._search(surface, reference)
             if start is None:
@@ -188,6 +190,7 @@ class SelfConsistentCalculation(Job):
         repulsion, cells = HybridRepulsion(hybrid, overlap), list(grid.coarse(system))
         coarse = integral(cells)
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
+        local = None if parent.local is None else tabulated.of_parent(parent.local)
         high_spin = HighSpin.CONSISTENT if self.options.hsc else HighSpin.NONE
         return KohnShamSurface(
             system.shells,
@@ -198,7 +201,7 @@ class SelfConsistentCalculation(Job):
             Model(self.layout, high_spin, self_consistent=True),
             count,
             (*shared, repulsion, integral(list(grid.pruned(system)))),
-            fields=FieldBuilder(hybrid, tabulated, self._model(overlap), solvation),
+            fields=FieldBuilder(hybrid, tabulated, self._model(overlap), solvation, local),
             coarse_terms=(*shared, repulsion, coarse),
             search_terms=(*shared, HybridRepulsion(hybrid, overlap, single), tabulated),
         )
@@ -258,7 +261,13 @@ class SelfConsistentCalculation(Job):
         self._save(Progress(starts, starts, minima, best=state))
         builds = search.surface.fields.hybrid.builds
         self.report.minima(minima, {"Iterations": search.iterations, "Integral passes": builds})
-        variables = describe(state, self.system, reference, search.surface, fock, self.report, None)
+        weight = None
+        if isinstance(search.descent, open_singlet.SingletDescent):
+            on_coarse_grid = point.on(surface_of(point).for_search())
+            weight = search.descent.ground_state_weight(on_coarse_grid, search.most_iterations)
+        variables = describe(
+            state, self.system, search.surface, fock, self.report, self._parent, weight
+        )
         variables |= {
             "DNO ITERATIONS": search.iterations,
             "DNO INTEGRAL TRANSFORMATIONS": builds,

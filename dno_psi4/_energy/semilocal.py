@@ -52,6 +52,12 @@ class SemilocalIntegral(DifferencedTerm):
         other._parts = self._on((part.piece for part in self._parts), True)
         return other
 
+    def of_parent(self, parent: _core.Semilocal) -> "SemilocalIntegral":
+        """Another functional's integral, which shares this one's grid and table."""
+        other = copy(self)
+        other._parent, other._last = parent, None
+        return other
+
     def _on(self, pieces: Iterable[Piece], tabulate: bool) -> list[_Part]:
         shells, parts = self._shells, []
         every, sizes = shells.for_core(), shells.cartesian_sizes

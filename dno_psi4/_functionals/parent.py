@@ -21,7 +21,11 @@ class DispersionForm(Protocol):
 
 @dataclass(frozen=True)
 class Parent:
+    name: str | None  # Psi4's, without a dispersion suffix; None for a custom or a tuned recipe
     kernel: Kernel  # of its exact exchange
     semilocal: _core.Semilocal
     dispersion: DispersionForm | None
     calls_libxc: bool  # Whether the core does so itself, on all threads, and not through Psi4.
+    # For a meta-GGA, local exchange, which orders its virtual orbitals. Its own potential can be
+    # singular where τ vanishes, as in the middle of a stretched bond, and then hides the antibond.
+    local: _core.Semilocal | None

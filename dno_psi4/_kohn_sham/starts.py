@@ -4,9 +4,10 @@ A state is reduced to a high-spin determinant, in which each broken pair is two 
 One electron is moved, and the unpaired ones are coupled into pairs anew.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,22 @@ from .._search.rearrangements import TITLES
 from .._solver.surface import SurfacePoint
 from .parameters import SEARCH, TRANSFERS
 from .surface import KohnShamSurface
+
+
+class _Transfer(NamedTuple):
+    """Of one electron between two orbitals of a high-spin determinant."""
+
+    cost: float  # an estimate, in Eh
+    kind: Kind
+    source: int
+    target: int
+    is_distant: bool
+
+    def of(self, electrons: Indices) -> Indices:
+        moved = electrons.copy()
+        moved[self.source] -= 1
+        moved[self.target] += 1
+        return moved
 
 
 @dataclass(frozen=True)
@@ -40,25 +57,30 @@ class Starts:
         return self._point(self._layout, orbitals, np.zeros(0))
 
     def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
-        """With its own orbitals paired anew, and then with the `most` cheapest transfers."""
+        """Paired anew, with each of the `most` cheapest transfers, and from higher spins."""
         orbitals, electrons = _leading(best)
-        singles = int(np.sum(electrons == 1))
-        high_spin = Layout(int(np.sum(electrons == 2)), 0, singles, 1)
-        trial = best.trial
-        if best.amplitudes.size:
-            trial = self.surface.point(high_spin, orbitals, np.zeros(0)).trial
-        alpha, beta = self.surface.fields.by_spin(trial)
-        fock = (alpha + beta) / 2
-        closed, singly, empty = np.hsplit(orbitals, [high_spin.closed, high_spin.reference])
-        spaces = canonicalize(closed, beta), self._local(singly, fock), canonicalize(empty, alpha)
-        orbitals = np.hstack(spaces)
-        if singles > max(2, self._layout.open):
+        leading = self._determinant(orbitals, electrons) if best.amplitudes.size else best
+        high_spin, fields = leading.surface.model.layout, self.surface.fields
+        orbitals, fock, transfers = self._frontier(
+            orbitals, high_spin, fields.by_spin(leading.trial)
+        )
+        deltas = best.amplitudes[:, 0] ** 2
+        is_half_open = (deltas > TRANSFERS.broken_delta) & (deltas < TRANSFERS.first_delta)
+        if is_half_open.any() and leading.value < best.value + TRANSFERS.degenerate_gap:
+            amplitudes = np.sqrt(np.where(is_half_open, 0.5, deltas))
+            layout = best.surface.model.layout
+            yield "its pairs, fully broken", self.surface.point(layout, best.orbitals, amplitudes)
+        if high_spin.open > max(2, self._layout.open):
             yield "the same orbitals, paired anew", self._paired(orbitals, electrons, fock)
-        for kind, source, target in self._transfers(orbitals, high_spin, alpha, beta)[:most]:
-            moved = electrons.copy()
-            moved[source] -= 1
-            moved[target] += 1
-            yield TITLES[kind], self._paired(orbitals, moved, fock)
+        tried = _distinct(each for each in transfers if high_spin.open or each.is_distant)[:most]
+        for transfer in tried:
+            yield TITLES[transfer.kind], self._paired(orbitals, transfer.of(electrons), fock)
+        if fields.local is not None:
+            by_spin, tried = fields.by_spin(leading.trial, local=True), []
+            orbitals, fock, transfers = self._frontier(orbitals, high_spin, by_spin)
+        for moved in self._low_high_spins(orbitals, electrons, transfers, leading.value):
+            if not any(np.array_equal(moved, each.of(electrons)) for each in tried):
+                yield "a low state of higher spin, paired", self._paired(orbitals, moved, fock)
 
     def random(self, index: int, best: SurfacePoint) -> tuple[str, SurfacePoint]:
         """Mixes the valence orbitals with the lowest empty ones, and breaks some pairs."""
@@ -75,10 +97,45 @@ class Starts:
         electrons[: layout.closed - broken] = 2
         return "occupied and empty orbitals, mixed", self._paired(orbitals, electrons, fock)
 
+    def _frontier(
+        self, orbitals: Array, layout: Layout, by_spin: Array
+    ) -> tuple[Array, Array, list[_Transfer]]:
+        """A determinant's canonical orbitals (K, M), its Fock matrix (K, K), and its transfers."""
+        (alpha, beta), fock = by_spin, by_spin.mean(axis=0)
+        closed, singly, empty = np.hsplit(orbitals, [layout.closed, layout.reference])
+        spaces = canonicalize(closed, beta), self._local(singly, fock), canonicalize(empty, alpha)
+        orbitals = np.hstack(spaces)
+        return orbitals, fock, self._transfers(orbitals, layout, alpha, beta)
+
+    def _low_high_spins(
+        self, orbitals: Array, electrons: Indices, transfers: list[_Transfer], energy: float
+    ) -> Iterator[Indices]:
+        """The electrons (M,) of determinants with one, two or more further pairs unpaired.
+
+        A broken pair lies near its triplet, so a low triplet or quintet marks a state that no slope
+        need lead to: a barrier may hide one pair, and two may gain only together. `energy` is that
+        of the determinant that the transfers start from.
+        """
+        for transfer in transfers:
+            has_room = self._layout.closed - np.sum(electrons == 2) < self.most_pairs
+            if has_room and (electrons[transfer.source], electrons[transfer.target]) == (2, 0):
+                electrons = transfer.of(electrons)
+                gap = self._determinant(orbitals, electrons).value - energy
+                if gap > TRANSFERS.highest_gap:
+                    return
+                if gap < TRANSFERS.low_gap:
+                    yield electrons
+
+    def _determinant(self, orbitals: Array, electrons: Indices) -> SurfacePoint:
+        """The high-spin one, whose orbitals (K, M) hold so many electrons (M,)."""
+        layout = Layout(int(np.sum(electrons == 2)), 0, int(np.sum(electrons == 1)), 1)
+        order = np.argsort(-electrons, kind="stable")
+        return self.surface.point(layout, orbitals[:, order], np.zeros(0))
+
     def _transfers(
         self, orbitals: Array, layout: Layout, alpha: Array, beta: Array
-    ) -> list[tuple[Kind, int, int]]:
-        """The kind, the source and the target of each distinct one, the cheapest first."""
+    ) -> list[_Transfer]:
+        """Those that look cheap, the cheapest first."""
         broken = self._layout.closed - layout.closed
         first = layout.closed - min(TRANSFERS.sources, self.valence - broken)
         window = orbitals[:, first : layout.reference + TRANSFERS.targets]
@@ -99,20 +156,17 @@ class Starts:
         routes = [(Kind.FILL, closed, down, singly, down), (Kind.MOVE, singly, up, empty, up)]
         routes += [(Kind.BREAK, closed, down, empty, up)] * (broken < self.most_pairs)
         routes += [(Kind.CLOSE, singly, up, singly, down)] * (broken > 0)
-        found = [
-            (float(after[t] - before[s] - attraction[s, t]), kind, int(first + s), int(first + t))
+        costs = [
+            (float(after[t] - before[s] - attraction[s, t]), kind, int(s), int(t))
             for kind, sources, before, targets, after in routes
             for s, t in product(sources, targets)
-            if s != t and (layout.open or exchange[s, t] < TRANSFERS.distant_exchange)
+            if s != t
         ]
-        kept: list[tuple[float, Kind, int, int]] = []
-        for transfer in sorted(found, key=lambda each: each[0]):
-            cost, kind = transfer[:2]
-            if cost < TRANSFERS.most_cost and not any(
-                kind is other[1] and cost - other[0] < TRANSFERS.same_cost for other in kept
-            ):
-                kept.append(transfer)
-        return [transfer[1:] for transfer in kept]
+        return [
+            _Transfer(cost, kind, first + s, first + t, exchange[s, t] < TRANSFERS.distant_exchange)
+            for cost, kind, s, t in sorted(costs, key=lambda each: each[0])
+            if cost < TRANSFERS.most_cost
+        ]
 
     def _paired(self, orbitals: Array, electrons: Indices, fock: Array) -> SurfacePoint:
         """The start from a determinant, whose orbitals (K, M) hold so many electrons (M,)."""
@@ -142,6 +196,16 @@ class Starts:
             return orbitals
         frame = Randomness(self.surface.shells, 0).frame(orbitals)
         return self.populations.localize(orbitals @ frame, fock)
+
+
+def _distinct(transfers: Iterable[_Transfer]) -> list[_Transfer]:
+    """Of transfers in the order of their cost, those that no symmetry makes equal."""
+    kept: list[_Transfer] = []
+    for transfer in transfers:
+        costs = (other.cost for other in kept if other.kind is transfer.kind)
+        if all(transfer.cost - cost >= TRANSFERS.same_cost for cost in costs):
+            kept.append(transfer)
+    return kept
 
 
 def _leading(point: SurfacePoint) -> tuple[Array, Indices]:

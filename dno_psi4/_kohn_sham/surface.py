@@ -45,6 +45,7 @@ class FieldBuilder:
     semilocal: SemilocalIntegral  # on the coarse grid
     model: ChargeModel | None = None  # It stands in for exchange in large molecules.
     solvation: Solvation | None = None
+    local: SemilocalIntegral | None = None  # the parent's `local` stand-in, on the same grid
     _last: tuple[Trial, Fields] | None = field(default=None, init=False)
 
     def at(self, trial: Trial) -> Fields:
@@ -76,9 +77,12 @@ class FieldBuilder:
         integrals = ModelledHybrid(self.hybrid, self.model, fields.unmodelled)
         return HybridRepulsion(integrals, self.semilocal.overlap)
 
-    def by_spin(self, trial: Trial) -> Array:
+    def by_spin(self, trial: Trial, local: bool = False) -> Array:
         """(2, K, K): the Kohn–Sham matrices of α and β electrons, in a state with no pairs."""
         fock, potentials, _ = self.at(trial)
+        if local and self.local is not None:
+            own, potentials = potentials, self.local.potentials(trial)
+            fock = fock - own.by_occupation + potentials.by_occupation
         splitting, unpaired = potentials.by_spin, trial.orbitals[:, trial.model.layout.is_open]
         if unpaired.size and not self.hybrid.kernel.is_zero:
             splitting = splitting - self.hybrid.matrices(unpaired)[1] / 2

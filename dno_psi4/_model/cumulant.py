@@ -12,6 +12,10 @@ import numpy as np
 from .._arrays import Array, Indices
 from .layout import Layout
 
+# A broken pair keeps this share of the other spin. With less, that spin's density would cross
+# Libxc's thresholds just at Δ = ½, and give functionals such as M06 a cusp at their minimum.
+_LEAST_MINORITY = 1e-8
+
 
 class Weights(NamedTuple):
     """Of the m active orbitals, which are all but the closed ones; or the derivatives by them."""
@@ -42,7 +46,8 @@ class Cumulant:
         coulomb[i, a] = coulomb[a, i] = -x / 2
         exchange[i, i] = exchange[a, a] = 0
         exchange[i, a] = exchange[a, i] = x / 4 - x * (3 - x) / 4
-        spins = occupations * self._on_orbitals(x, x)
+        polarization = (1 - _LEAST_MINORITY) * x
+        spins = occupations * self._on_orbitals(polarization, polarization)
         return Weights(occupations, spins, np.array([coulomb, exchange]))
 
     def pull_back(self, amplitudes: Array, by: Weights) -> Array:

@@ -17,8 +17,8 @@ class _Rounding:
     # trusted while the values differ by less than this many times the noise.
     tiny_step: float = 1e-3
     worst_factor: float = 1e3
-    # A function may jump, as HSE06 does where a grid point crosses a seam in Libxc. Over a tiny step
-    # the gradients are trusted too if they explain less than this share of the change.
+    # A function may jump, as HSE06 does where a grid point crosses a seam in Libxc. Over a tiny
+    # step the gradients are trusted too if they explain less than this share of the change.
     explained_share: float = 0.1
 
 

@@ -11,14 +11,16 @@ from .parameters import KRYLOV, RESPONSE
 from .point import Point
 
 
-def solve(point: Point, right: Array, tolerance: float) -> Array:
-    """Solves H x = right, leaving out the modes whose curvature is nearly zero."""
+def solve(
+    point: Point, right: Array, tolerance: float, least_curvature: float = RESPONSE.least_curvature
+) -> Array:
+    """Solves H x = right, leaving out the modes with less curvature."""
     if np.linalg.norm(right) < tolerance:
         return np.zeros_like(right)
     if (coarse := point.coarse()) is not None:
         with suppress(NoConvergence):  # It may be too poor a surrogate.
-            return _refine(point, _Subspace(coarse), right, tolerance)
-    return _Subspace(point).solve(right, tolerance)[0]
+            return _refine(point, _Subspace(coarse, least_curvature), right, tolerance)
+    return _Subspace(point, least_curvature).solve(right, tolerance)[0]
 
 
 def _refine(point: Point, space: "_Subspace", right: Array, tolerance: float) -> Array:
@@ -47,8 +49,8 @@ def _root(square: ArrayLike) -> float:
 class _Subspace:
     """A subspace that grows by preconditioned residuals, and serves later right-hand sides too."""
 
-    def __init__(self, point: Point) -> None:
-        self._point = point
+    def __init__(self, point: Point, least_curvature: float) -> None:
+        self._point, self._least_curvature = point, least_curvature
         # Each (vectors, size). The basis is orthonormal in the preconditioner's metric.
         self._basis, self._dual, self._products = np.empty((3, 0, point.gradient.size))
         self.left_over = 0.0  # the norm of the last solution's residual
@@ -60,7 +62,7 @@ class _Subspace:
         """Returns the solution x and its product H x."""
         while True:
             curvatures, modes = np.linalg.eigh(symmetric_part(self._basis @ self._products.T))
-            inverse = curvatures**3 / (curvatures**4 + RESPONSE.least_curvature**4)
+            inverse = curvatures**3 / (curvatures**4 + self._least_curvature**4)
             weights = modes @ (inverse * (self._basis @ right @ modes))
             image = weights @ self._products
             residual = right - image

@@ -6,29 +6,29 @@ from .._arrays import Array
 from .._basis import character
 from .._basis.symmetry import asymmetry
 from .._functionals.functional import Functional
+from .._functionals.parent import Parent
 from .._host.molecules import atom_names
 from .._model.state import State
-from .._solver.open_singlet import ground_state_weight
 from .._solver.parameters import OPEN_SINGLET
 from .._solver.surface import Surface
-from .._system.reference import Reference
 from .._system.system import System
-from . import diagnostics
+from . import diagnostics, parents
 from .report import Report
 
 
 def describe(
     state: State,
     system: System,
-    reference: Reference,
     surface: Surface,
     fock: Array,
     report: Report,
-    functional: Functional | None,
+    functional: Functional | Parent,
+    weight: float | None,
 ) -> dict[str, Any]:
     """Reports the state's pairs, open shells and faults, and returns their variables.
 
-    The functional is one that was added to ΔNO, or None for a self-consistent one.
+    The functional is one that was added to ΔNO, or a parent. `weight` is an open singlet's
+    ground-state weight.
     """
     shells, overlap, populations = surface.shells, surface.overlap, surface.populations
     atoms = atom_names(system.molecule)
@@ -44,26 +44,26 @@ def describe(
         "DNO UNPAIRED ELECTRONS": float(state.density.unpaired.sum()),
         "DNO UNPAIRED ELECTRONS BY ATOM": by_atom[:, None],
     }
-    if state.layout.held:
-        closed_shell = reference.orbitals[:, : state.layout.doubly_occupied]
-        weight = ground_state_weight(state, overlap, closed_shell)
+    if weight is not None:
         has_collapsed = weight > OPEN_SINGLET.collapsed_weight
         report.open_singlet(weight, has_collapsed)
         if has_collapsed:
-            diagnostics.warn_of_collapse()
+            diagnostics.warn_of_collapse(weight)
         variables["DNO GROUND STATE WEIGHT"] = weight
     if system.is_isolated:
         density = (state.orbitals * state.density.occupations) @ state.orbitals.T
         in_cavity = system.solvent is not None
         if found := asymmetry(shells, overlap, density, system.dipole(density), in_cavity):
             all_paired = state.layout.pairs >= system.electrons.valence_pairs()
-            diagnostics.warn_of_broken_symmetry(found, atoms, all_paired, functional is None)
-    if functional is None:
-        diagnostics.check_low_spin_atoms(state, populations, atoms)
-    elif functional.fails_for_one_centre_pairs:
-        diagnostics.check_one_centre_pairs(state, populations, atoms)
-    if functional is None or functional.integrands:
+            diagnostics.warn_of_broken_symmetry(found, atoms, all_paired, state.self_consistent)
+    if isinstance(functional, Parent):
+        diagnostics.check_aligned_spins(state, populations, atoms)
+        parents.check(functional.name, state, populations, report)
         diagnostics.check_shared_charge(state, unpaired, populations, atoms)
-    if functional is None:
         diagnostics.check_fractional_charge(state, populations, atoms)
+    else:
+        if functional.fails_for_one_centre_pairs:
+            diagnostics.check_one_centre_pairs(state, populations, atoms)
+        if functional.integrands:
+            diagnostics.check_shared_charge(state, unpaired, populations, atoms)
     return variables

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array
+from .._model.delta_no import Model
 from .._model.state import State
 from .._newton import response
 from .._newton.iterative import NoConvergence
@@ -37,10 +38,10 @@ def _in_ground_state(state: State, overlap: Array, closed_shell: Array) -> Array
     return parts.T @ parts
 
 
-def ground_state_weight(state: State, overlap: Array, closed_shell: Array) -> float:
-    """0 if one electron has left the SCF's orbitals (K, ·), and ½ after a collapse."""
-    strong, vacant = np.diag(_in_ground_state(state, overlap, closed_shell))
-    return float(strong - vacant) ** 2 / 2
+def _weight(state: State, overlap: Array, orbitals: Array, coefficients: Array | float) -> float:
+    """The squared overlap of the singlet with the pairs Σ c_k φ_k φ_k of some orbitals (K, ·)."""
+    parts = orbitals.T @ overlap @ state.orbitals[:, state.layout.members[-1]]
+    return float(np.sum(coefficients * (parts[:, 0] ** 2 - parts[:, 1] ** 2))) ** 2 / 2
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,39 @@ class SingletDescent:
                 if self._is_stationary(proof.point):
                     return replace(proof, iterations=outcome.iterations + proof.iterations)
         return self.descent(lowest, limit, observe, known)
+
+    def ground_state_weight(self, point: SurfacePoint, limit: int) -> float:
+        """0 for a true excited state, ½ after a collapse, and 1 for the ground state itself."""
+        state, overlap = point.state(), point.surface.overlap
+        weight = _weight(state, overlap, self.closed_shell, 1.0)
+        if weight > OPEN_SINGLET.collapsed_weight:
+            return weight
+        # The SCF's closed shell stands for the ground state only if it lies well below.
+        for each in self._lowest_singlets(point, limit):
+            coefficients = each.density.pair_coefficients
+            weight = max(weight, _weight(state, overlap, each.occupied, coefficients))
+        return weight
+
+    def _lowest_singlets(self, point: SurfacePoint, limit: int) -> list[SurfacePoint]:
+        """Those that the pair reaches once it is let go, unless a closed shell is far lower."""
+        own = point.surface.model
+        model = Model(replace(own.layout, held=0), own.high_spin, own.self_consistent)
+        surface = replace(point.surface, model=model)
+        closed = np.vstack([point.amplitudes[:-1], [OPEN_SINGLET.closed_amplitude]])
+        starts = [
+            SurfacePoint(surface, _rotated_orbitals(point, sign * np.pi / 4), closed)
+            for sign in (1, -1)
+        ]
+        if min(start.value for start in starts) < point.value - OPEN_SINGLET.plain_gap:
+            return []
+
+        def is_level(at: SurfacePoint) -> float | None:
+            return 0.0 if np.linalg.norm(at.gradient) < OPEN_SINGLET.level_gradient else None
+
+        starts.append(SurfacePoint(surface, point.orbitals, point.amplitudes))
+        ends = [self.descent(start, limit, lambda _: None, is_level).point for start in starts]
+        lowest = min(end.value for end in ends)
+        return [end for end in ends if end.value < lowest + OPEN_SINGLET.degenerate_gap]
 
     def _is_stationary(self, point: SurfacePoint) -> bool:
         return bool(np.linalg.norm(point.gradient) < self.tolerance)
@@ -105,7 +139,11 @@ class SingletDescent:
 
 
 def _rotated(point: SurfacePoint, angle: float) -> SurfacePoint:
+    return SurfacePoint(point.surface, _rotated_orbitals(point, angle), point.amplitudes)
+
+
+def _rotated_orbitals(point: SurfacePoint, angle: float) -> Array:
     pair, orbitals = point.surface.model.layout.members[-1], point.orbitals.copy()
     cosine, sine = np.cos(angle), np.sin(angle)
     orbitals[:, pair] = orbitals[:, pair] @ [[cosine, -sine], [sine, cosine]]
-    return SurfacePoint(point.surface, orbitals, point.amplitudes)
+    return orbitals

@@ -81,6 +81,12 @@ class _OpenSinglet:
     most_newton_steps: int = 12
     longest_newton_step: float = 0.2
     newton_residual: float = 0.01  # relative to the gradient. Less costs more Hessian products.
+    # With its pair closed to this amplitude, a state that falls by the first gap is surely excited.
+    # Else the lowest singlets are sought, roughly, and all within the second gap, 0.1 eV, count.
+    closed_amplitude: float = 0.1
+    plain_gap: float = 0.01
+    degenerate_gap: float = 0.0037
+    level_gradient: float = 1e-3
 
 
 ALGORITHMS = _Algorithms()

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from .. import _core
 from .._errors import ValidationError
 from .._functionals.parent import Parent
 from .._host import compat, libxc
-from .._host.compat import psi4
+from .._host.compat import core, psi4
 from .._host.options import basis_name, overriding
 from .._integrals.hybrid import Kernel
 from .dispersion import dispersion_of
@@ -99,7 +100,25 @@ def parent_of(method: str, system: System) -> Parent:
                 "df or direct."
             )
     semilocal, calls_libxc = libxc.semilocal(closed, polarized)
-    return Parent(kernel, semilocal, dispersion, calls_libxc)
+    local = _local_exchange(1 - kernel.alpha - kernel.beta / 2) if closed.is_meta() else None
+    return Parent(_tested_name(method, given), kernel, semilocal, dispersion, calls_libxc, local)
+
+
+def _tested_name(method: str, dft_functional: Any) -> str | None:
+    """That of the recipe from which Psi4 derives this one, by adding a dispersion correction."""
+    recipe = recipe_of(method, dft_functional)
+    if not recipe or any(core.has_option_changed("SCF", o) for o in ("DFT_ALPHA", "DFT_OMEGA")):
+        return None
+    name: str = recipe["name"].lower()
+    if name in psi4.driver.dft.dft_builder.dict_functionals:
+        return name
+    return name.removesuffix(f"-{recipe['dispersion']['type']}")
+
+
+def _local_exchange(share: float) -> _core.Semilocal:
+    recipe = {"name": "local", "x_functionals": {"LDA_X": {"alpha": share}}, "c_functionals": {}}
+    build = psi4.driver.dft.dft_builder.build_superfunctional_from_dictionary
+    return libxc.semilocal(*(build(recipe, libxc.POINTS, 1, each)[0] for each in (True, False)))[0]
 
 
 def _refuse_unsupported(method: str, functional: Any, is_custom: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, symmetric_part
 from .._basis.populations import Populations
 from .._basis.shells import Shells
 from .._energy.solvation import Continuum, Solvation
@@ -163,6 +163,16 @@ class System:
         nuclear = nuclear_charges(self.molecule) @ geometry
         electronic = [np.vdot(part.np, density) for part in mints.ao_dipole()]
         return nuclear + electronic - self.electrons.charge * geometry.mean(axis=0)
+
+    def second_moment(self, density: Array) -> Array:
+        """(3, 3): that of the electrons about the mean position of the atoms."""
+        centre, mints = self.shells.geometry.mean(axis=0), core.MintsHelper(self.basis)
+        moment = np.zeros((3, 3))
+        moment[np.triu_indices(3)] = [-np.vdot(part.np, density) for part in mints.ao_quadrupole()]
+        first = np.array([-np.vdot(part.np, density) for part in mints.ao_dipole()])
+        electrons = np.vdot(mints.ao_overlap().np, density)
+        shift = np.outer(centre, electrons * centre - 2 * first)
+        return moment + np.triu(moment, 1).T + symmetric_part(shift)
 
     def _check_given(self, scf: Any) -> None:
         """Refuses an SCF whose Hamiltonian is wrong, or cannot be rebuilt at other geometries."""

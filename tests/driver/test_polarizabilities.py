@@ -1,8 +1,11 @@
 """Polarizabilities, multipoles and Raman activities, beside Psi4's DFT and finite fields."""
 
+import re
+
 import numpy as np
 import psi4
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 from systems import (
     BENT_WATER,
@@ -110,3 +113,41 @@ def test_saved_vibrations_gain_their_polarizabilities_and_keep_them(output):
     assert_allclose(again["Raman_activity"].data, first["Raman_activity"].data, atol=1e-4)
     with pytest.raises(psi4.ValidationError, match="no polarizability"):
         dno_psi4.vibrations("dno-cs/6-31g", "H\nH 1 0.75", raman=True)
+
+
+def test_a_soft_mode_keeps_its_share(recwarn):
+    """The electron of a stretched H2+ has two levels, which the field mixes."""
+    psi4.set_options({"basis": "6-31g", "scf_type": "pk", "dno_convergence": 1e-10})
+    found = polarizability("dno", "1 2\nH 0 0 0\nH 0 0 6")[2, 2]
+    mints = psi4.core.MintsHelper(psi4.core.BasisSet.build(psi4.core.get_active_molecule()))
+    core = mints.ao_kinetic().np + mints.ao_potential().np
+    levels, states = scipy.linalg.eigh(core, np.array(mints.ao_overlap()))
+    moments = states[:, 0] @ np.array(mints.ao_dipole()[2]) @ states[:, 1:]
+    assert found == pytest.approx(2 * np.sum(moments**2 / (levels[1:] - levels[0])), rel=1e-3)
+    assert not recwarn
+
+
+def test_a_mode_that_is_too_soft_is_warned_of():
+    psi4.set_options({"basis": "cc-pvdz", "dno_convergence": 1e-10})
+    with pytest.warns(dno_psi4.DNOWarning, match="polarizability is not reliable"):
+        polarizability("dno", "1 2\nH 0 0 0\nH 0 0 8")
+
+
+@pytest.mark.parametrize(
+    ("method", "geometry", "quantities"),
+    [
+        ("dno", "Be 1 2 3", ["polarizability", "second moment"]),
+        ("dno", "B 0 0 0\nH 0.7 0.7 0.7", ["polarizability", "second moment"]),
+        ("dno", "N 0 0 0\nN 0.6 0.6 0.7", []),
+        ("dno", BENT_WATER, []),
+        pytest.param(
+            "dno-hf", "-1 1\nLi 0 0 0", ["polarizability", "second moment"], marks=needs_modern_psi4
+        ),
+        pytest.param("dno-b3lyp", "0 3\nO 0 0 0", [], marks=needs_modern_psi4),
+    ],
+)
+def test_a_direction_that_the_nuclei_lack_is_warned_of(method, geometry, quantities, recwarn):
+    psi4.set_options({"basis": "6-31g", "dno_pairs": 3 if "N" in geometry else 1, **SMALL_GRID})
+    polarizability(method, geometry, "quadrupole")
+    found = [re.match("The (.*) lacks the symmetry", str(each.message)) for each in recwarn]
+    assert [match[1] for match in found if match] == quantities

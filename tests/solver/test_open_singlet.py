@@ -3,7 +3,7 @@
 import numpy as np
 import psi4
 import pytest
-from systems import FIXED, WATER, chain, energy, wavefunction
+from systems import FIXED, SMALL_GRID, WATER, chain, energy, needs_modern_psi4, wavefunction
 
 import dno_psi4
 
@@ -60,6 +60,16 @@ def test_a_collapse_is_reported(output):
     energy("dno/6-31g", chain(2, 0.9), **OPEN)
     assert COLLAPSED in output()
     assert psi4.variable("DNO GROUND STATE WEIGHT") > 0.4
+
+
+@pytest.mark.parametrize("method", ["dno", pytest.param("dno-b3lyp", marks=needs_modern_psi4)])
+def test_the_ground_state_itself_is_reported(method):
+    """In twisted, pyramidal ethylene the closed shell is a zwitterion, which lies higher."""
+    psi4.set_options({"basis": "6-31g", "dno_pairs": 1, "dno_starts": 1, **SMALL_GRID})
+    carbons = "C 0 0 0\nC 0 0 1.4\nH 0 0.93 -0.57\nH 0 -0.93 -0.57"
+    with pytest.warns(dno_psi4.DNOWarning, match="it is the lowest singlet"):
+        energy(method, f"{carbons}\nH 0.93 0.49 1.68\nH -0.93 0.49 1.68", **OPEN)
+    assert psi4.variable("DNO GROUND STATE WEIGHT") == pytest.approx(1, abs=0.02)
 
 
 def test_far_apart_it_is_the_triplet():

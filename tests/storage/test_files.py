@@ -52,10 +52,13 @@ def test_a_checkpoint_a_device_and_the_scratch_file_are_named_when_they_fail():
         file.write("text")
     with pytest.raises(IsADirectoryError, match="name of a file"), writing(Path()):
         pass
-    with closing(DiskStore(4, 100, 2, ".", 1)) as store:
-        with pytest.raises(OSError, match=r"scratch file in \..*PSI_SCRATCH"), full_disk():
-            with store.writing(slice(0, 2)) as block:
-                block[:] = 1
+    with (
+        closing(DiskStore(4, 100, 2, ".", 1)) as store,
+        pytest.raises(OSError, match=r"scratch file in \..*PSI_SCRATCH"),
+        full_disk(),
+        store.writing(slice(0, 2)) as block,
+    ):
+        block[:] = 1
 
 
 def test_two_writers_do_not_share_a_temporary_file():
