@@ -26,9 +26,8 @@ def test_a_run_ends_with_its_energy_its_open_pairs_and_its_warnings(output):
     found = energy("dno-b3lyp", "H 0 0 0\nH 0 0 3\nHe 0 4 0")
     assert output().rstrip().endswith(summary(output()))
     assert f"{found:.10f} Eh" in summary(output())
-    assert re.search(
-        r"Open pair +H1 50%, H2 50% \(Delta 0\.\d+\)\n.*\n +There is no warn", output()
-    )
+    assert re.search(r"Open pair +H1 50%, H2 50% \(Delta 0\.\d+\)\n +Unpaired", summary(output()))
+    assert "warning" not in summary(output()).lower()
     energy("dno-b3lyp", "1 2\nHe\nHe 1 4")
     assert re.search(r"Open pairs +none\n.*\n +Warning +An open shell and its", summary(output()))
 
