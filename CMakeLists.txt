@@ -10,9 +10,10 @@ set(PYBIND11_FINDPYTHON ON)
 find_package(pybind11 CONFIG REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 
-# No BLAS is linked: the core calls SciPy's (see blas.hpp), so the process holds only one.
-file(GLOB sources CONFIGURE_DEPENDS src/dno_core/*.cpp)
+# No BLAS is linked: the core calls SciPy's (linalg/blas.hpp), so the process holds only one.
+file(GLOB sources CONFIGURE_DEPENDS src/dno_core/*/*.cpp)
 pybind11_add_module(_core NO_EXTRAS ${sources})
+target_include_directories(_core PRIVATE src/dno_core)
 target_link_libraries(_core PRIVATE OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
 if(NOT MSVC)
   # No -march flag: one build has to run on every node of a cluster.

@@ -33,7 +33,7 @@ format:  ## Format the Python and the C++
 	@scripts/setup.sh lint
 	.venv/bin/ruff check --quiet --select I --fix
 	.venv/bin/ruff format
-	.venv/bin/clang-format -i src/dno_core/*.[ch]pp
+	.venv/bin/clang-format -i src/dno_core/*/*.[ch]pp
 
 sanitize: setup  ## Test the core under the address and undefined-behaviour sanitizers
 	@scripts/sanitize.sh $(ARGS)

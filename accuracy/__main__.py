@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.harness import table
-from dno_psi4._system.parent import method_names
+from dno_psi4._psi4.parent import method_names
 
 from . import figure, fit, paths
 from .catalogue import SETS, TRAINING, Entry

@@ -18,13 +18,14 @@ from dno_psi4._arrays import Array
 from dno_psi4._driver.methods import build_method
 from dno_psi4._driver.options import parse_all
 from dno_psi4._driver.procedures import prepare
-from dno_psi4._energy.method import total_of
 from dno_psi4._files import replacing
-from dno_psi4._functionals import methods, ot26, quadrature
-from dno_psi4._functionals.natural_exchange import NaturalExchange
-from dno_psi4._model.state import State
-from dno_psi4._system import grid
-from dno_psi4._system.system import System
+from dno_psi4._psi4 import grid
+from dno_psi4._psi4.system import System
+from dno_psi4._theory import ot26, quadrature
+from dno_psi4._theory.method import total_of
+from dno_psi4._theory.natural_exchange import NaturalExchange
+from dno_psi4._theory.registry import methods
+from dno_psi4._theory.state import State
 
 from . import unrestricted
 from .sets import PEER, Species

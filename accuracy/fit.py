@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.harness import table
 from dno_psi4._arrays import Array, Indices
 from dno_psi4._files import writing
-from dno_psi4._functionals import ot26
+from dno_psi4._theory import ot26
 
 from .catalogue import SETS
 from .compute import FITTED, Results, label

@@ -12,7 +12,7 @@ import psi4
 from psi4.driver.procrouting.dft import dft_builder, mgga_functionals
 
 from benchmarks.harness import table
-from dno_psi4._report import parents
+from dno_psi4._driver import battery
 
 from .compute import start_psi4
 from .sets import KCAL_PER_MOL, WAVENUMBERS
@@ -30,25 +30,25 @@ def survey(clone: None, basis: str, memory: int, executor: Executor) -> str:
     distinct = list(dict.fromkeys(recipes.values()))
     tests = partial(run_tests, exact_curve(memory), memory)
     found = dict(zip(distinct, executor.map(tests, distinct), strict=True))
-    lines = [",".join(["parent", *parents.TESTS])]
+    lines = [",".join(["parent", *battery.TESTS])]
     for name, recipe in recipes.items():
         if (values := found[recipe]) is not None:
             lines.append("{},{:.1f},{:.0f},{:.1f}".format(name, *values))
-    Path(str(parents.TABLE)).write_text("\n".join(lines) + "\n", encoding="utf-8")
+    Path(str(battery.TABLE)).write_text("\n".join(lines) + "\n", encoding="utf-8")
     return summary()
 
 
 def summary() -> str:
     """The table of the manual."""
     groups: dict[tuple[bool, ...], list[str]] = {}
-    for name, values in parents.results().items():
-        failed = parents.failures(values)
-        groups.setdefault(tuple(test in failed for test in parents.TESTS), []).append(name)
+    for name, values in battery.results().items():
+        failed = battery.failures(values)
+        groups.setdefault(tuple(test in failed for test in battery.TESTS), []).append(name)
     rows = [
         [*("fail" if fails else "pass" for fails in key), ", ".join(groups[key])]
         for key in sorted(groups)
     ]
-    return table([*parents.TESTS, "parents"], rows)
+    return table([*battery.TESTS, "parents"], rows)
 
 
 def recipe_of(name: str) -> str:

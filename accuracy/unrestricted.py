@@ -13,22 +13,22 @@ from itertools import product
 import numpy as np
 
 from dno_psi4._arrays import Array, complement, rotated
-from dno_psi4._energy.term import Term, total
-from dno_psi4._energy.trial import Change, Trial
-from dno_psi4._kohn_sham.parameters import (
+from dno_psi4._numerics import quasi_newton
+from dno_psi4._numerics.iterative import IterativeSolver
+from dno_psi4._optimize.fields import KohnShamSurface, surface_of
+from dno_psi4._optimize.kohn_sham_parameters import (
     COARSE_GRID,
     CONVERGENCE,
     PRECONDITIONER,
     SEARCH,
     STABILITY,
 )
-from dno_psi4._kohn_sham.surface import KohnShamSurface, surface_of
-from dno_psi4._model.cumulant import Weights
-from dno_psi4._model.delta_no import Model
-from dno_psi4._model.layout import Layout
-from dno_psi4._newton import quasi_newton
-from dno_psi4._newton.iterative import IterativeSolver
-from dno_psi4._solver.surface import SurfacePoint
+from dno_psi4._optimize.surface import SurfacePoint
+from dno_psi4._theory.cumulant import Weights
+from dno_psi4._theory.delta_no import Model
+from dno_psi4._theory.layout import Layout
+from dno_psi4._theory.term import Term, total
+from dno_psi4._theory.trial import Change, Trial
 
 _MOST_ITERATIONS = 100
 _MOST_STARTS = 3  # of the lowest spin patterns

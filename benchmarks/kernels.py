@@ -28,7 +28,7 @@ def _kernel(geometry: str, basis: str, scf_type: str) -> dict[str, list[float]]:
     psi4 = start_psi4(geometry, basis)
     from dno_psi4._driver.calculation import Calculation
     from dno_psi4._driver.options import Options
-    from dno_psi4._system.system import System
+    from dno_psi4._psi4.system import System
 
     psi4.set_options({"scf_type": scf_type})
     molecule = psi4.core.get_active_molecule()

@@ -93,10 +93,10 @@ def one_build(geometry: str, scf_type: str) -> tuple[float, float]:
     psi4 = start_psi4(geometry, "def2-svp")
     from dno_psi4._driver.options import Options
     from dno_psi4._driver.self_consistent import SelfConsistentCalculation
-    from dno_psi4._host.threads import threads
     from dno_psi4._integrals.hybrid import Kernel, Variables
-    from dno_psi4._system import integrals
-    from dno_psi4._system.system import System
+    from dno_psi4._psi4 import integrals
+    from dno_psi4._psi4.system import System
+    from dno_psi4._psi4.threads import threads
 
     psi4.set_options({"d_convergence": 1e-3, "e_convergence": 1e-2})
     scf = psi4.energy("scf", return_wfn=True)[1]
@@ -174,7 +174,7 @@ def pyscf_stable_ub3lyp(geometry: str, basis: str, limit: int) -> str:
 def casscf(geometry: str, basis: str) -> bool:
     """Psi4's, density-fitted, with as many active orbitals as ΔNO has. Whether it converged."""
     psi4 = start_psi4(geometry + "\nsymmetry c1", basis)
-    from dno_psi4._system.system import System
+    from dno_psi4._psi4.system import System
 
     molecule = psi4.core.get_active_molecule()
     molecule.update_geometry()

@@ -35,7 +35,7 @@ def solve_at(
 
 def solve(symbols: list[str], geometry: np.ndarray, basis: str, guess: Point | None) -> Point:
     """By dno-ot26."""
-    from dno_psi4._host.wavefunction import state_of
+    from dno_psi4._psi4.wavefunction import state_of
 
     wfn = solve_at(symbols, geometry, f"dno-ot26/{basis}", guess.state if guess else None)
     return Point(wfn.energy(), wfn.variable("DNO TOTAL ENERGY"), state_of(wfn))
@@ -43,7 +43,7 @@ def solve(symbols: list[str], geometry: np.ndarray, basis: str, guess: Point | N
 
 def step_between(symbols: list[str], basis: str, left: Point, right: Point) -> float:
     """In kJ/mol, by halving the straight line between them towards the jump."""
-    from dno_psi4._host.basis import overlap
+    from dno_psi4._psi4.basis import overlap
     from dno_psi4._search.competing_states import compete
 
     def added(point: Point) -> float:

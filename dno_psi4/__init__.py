@@ -38,9 +38,10 @@ from ._analysis import (
 from ._driver.options import describe as _describe_options
 from ._driver.procedures import register as _register
 from ._errors import DNOWarning
-from ._scan import Scan, ScanPoint, scan
 from ._version import __version__
-from ._vibrations import vibrations
+from ._workflows.scan import scan
+from ._workflows.scan_results import Scan, ScanPoint
+from ._workflows.vibrations import vibrations
 
 __all__ = [
     "DNOWarning",

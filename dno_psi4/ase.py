@@ -12,11 +12,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ._basis.geometry import distance
-from ._batch import portable, single
-from ._batch.request import Request, plain
 from ._errors import ValidationError
-from ._host import compat, wavefunction
-from ._model.state import State
+from ._psi4 import compat, wavefunction
+from ._theory.state import State
+from ._workflows import portable, single
+from ._workflows.request import Request, plain
 
 try:
     from ase.calculators.calculator import Calculator, all_changes

@@ -7,7 +7,7 @@ import psi4
 from numpy.typing import NDArray
 
 from dno_psi4._basis.shells import orbital_values
-from dno_psi4._host.basis import shells_of
+from dno_psi4._psi4.basis import shells_of
 
 from . import peers
 from .cache import Cache

@@ -15,8 +15,8 @@ tidy() {
   python=$(python -c 'import sysconfig; print(sysconfig.get_path("include"))')
   # clang-tidy's wheel has no omp.h, so the compiler's own headers are searched last.
   compiler=$(${CXX:-c++} -print-file-name=include)
-  printf '%s\n' src/dno_core/*.cpp | xargs -P "$(getconf _NPROCESSORS_ONLN)" -I {} \
-    clang-tidy --quiet {} -- -std=c++17 -fopenmp -Wall -Wextra \
+  printf '%s\n' src/dno_core/*/*.cpp | xargs -P "$(getconf _NPROCESSORS_ONLN)" -I {} \
+    clang-tidy --quiet {} -- -std=c++17 -fopenmp -Wall -Wextra -I src/dno_core \
     -isystem "$pybind11" -isystem "$python" -idirafter "$compiler"
 }
 
@@ -25,6 +25,6 @@ check "ruff format" ruff format --check
 check mypy mypy
 check imports lint-imports --no-cache --no-logo
 check shellcheck shellcheck --external-sources --source-path=SCRIPTDIR scripts/*.sh .ci/run
-check clang-format clang-format --dry-run --Werror src/dno_core/*.[ch]pp
+check clang-format clang-format --dry-run --Werror src/dno_core/*/*.[ch]pp
 check clang-tidy tidy
 ((${#failed[@]} == 0)) || die "These checks failed:" "${failed[@]}"

@@ -28,7 +28,7 @@ env_is_current() {
 # An editable install follows edits to Python files by itself, but it records their names.
 fingerprint() {
   {
-    cksum pyproject.toml CMakeLists.txt src/dno_core/*
+    cksum pyproject.toml CMakeLists.txt src/dno_core/*/*
     find dno_psi4 -name '*.py' | sort
   } | cksum
 }

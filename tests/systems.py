@@ -13,7 +13,7 @@ import numpy as np
 import psi4
 import pytest
 
-from dno_psi4._host.compat import MODERN
+from dno_psi4._psi4.compat import MODERN
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

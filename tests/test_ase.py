@@ -16,7 +16,7 @@ from ase.md.verlet import VelocityVerlet
 from numpy.testing import assert_allclose
 from systems import BENT_WATER, FIXED, dipole, energy
 
-from dno_psi4._host.compat import MODERN
+from dno_psi4._psi4.compat import MODERN
 from dno_psi4.ase import DNO, _molecule
 
 SEARCHED, CONTINUED = "localized orbitals", "the given wavefunction"

@@ -14,7 +14,7 @@ from dno_psi4._analysis.densities import Density
 from dno_psi4._analysis.density_matrices import RDM
 from dno_psi4._analysis.ionization import DysonOrbitals
 from dno_psi4._driver.options import TABLE
-from dno_psi4._functionals import methods
+from dno_psi4._theory.registry import methods
 from dno_psi4.ase import DNO
 
 PUBLIC = [getattr(dno_psi4, name) for name in dno_psi4.__all__]

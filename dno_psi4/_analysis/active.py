@@ -10,14 +10,14 @@ from .._arrays import Indices
 from .._basis.character import shares_in_words
 from .._basis.populations import Populations
 from .._errors import ValidationError
-from .._host import compat, molecules
-from .._host.user_warnings import warn
-from .._host.wavefunction import overlap_of, state_of
-from .._model.state import State
-from .._solvent.settings import SOLVATION_ENERGIES
-from .._storage.fcidump import write_fcidump
+from .._psi4 import compat, molecules
+from .._psi4.solvent import SOLVATION_ENERGIES
+from .._psi4.user_warnings import warn
+from .._psi4.wavefunction import overlap_of, state_of
+from .._theory.state import State
 from . import cas
 from .arguments import file_name
+from .fcidump import write_fcidump
 
 _NO_SOLVENT = """\
 The active space has the orbitals of the solution, but the Hamiltonian of the gas.

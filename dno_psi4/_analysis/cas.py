@@ -9,11 +9,11 @@ import numpy as np
 
 from .._arrays import Array, canonicalize, complement
 from .._errors import ValidationError
-from .._host import compat
-from .._host.compat import available_memory, core, psi4, to_array, to_matrix
-from .._host.options import basis_name, overriding, temporarily
-from .._host.user_warnings import warn
-from .._system.jk import start_jk
+from .._psi4 import compat
+from .._psi4.compat import available_memory, core, psi4, to_array, to_matrix
+from .._psi4.jk import start_jk
+from .._psi4.options import basis_name, overriding, temporarily
+from .._psi4.user_warnings import warn
 
 _CI_METHODS = ("casscf", "fci", "detci")
 _SPACE_OPTIONS = ("ACTIVE", "RESTRICTED_DOCC", "RESTRICTED_UOCC", "RAS1", "RAS2", "RAS3")

@@ -9,8 +9,8 @@ import numpy as np
 from .._arrays import Array
 from .._errors import ValidationError
 from .._files import writing
-from .._host.compat import to_array
-from .._host.molecules import atomic_numbers
+from .._psi4.compat import to_array
+from .._psi4.molecules import atomic_numbers
 from .arguments import file_name, length
 
 _VALUES_PER_LINE = 6

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._basis.shells import orbital_values
-from .._host.wavefunction import state_of
+from .._psi4.wavefunction import state_of
 from . import drawing
 from .arguments import coordinates, length, site, spin_block
 from .cube import write_cube

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._host.wavefunction import state_of
-from .._model.delta_no import Block
-from .._model.state import State
+from .._psi4.wavefunction import state_of
+from .._theory.delta_no import Block
+from .._theory.state import State
 from .arguments import spin_block
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._arrays import Array
 from .._basis.shells import orbital_values
-from .._host.wavefunction import ionizations_of, state_of
+from .._psi4.wavefunction import ionizations_of, state_of
 from . import arguments
 from .cube import write_cube
 

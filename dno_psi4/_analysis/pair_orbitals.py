@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._basis.shells import Shells, orbital_values
 from .._errors import ValidationError
-from .._host.wavefunction import state_of
+from .._psi4.wavefunction import state_of
 from . import drawing
 from .arguments import index, length
 from .cube import Box

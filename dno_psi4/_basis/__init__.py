@@ -1,1 +1,1 @@
-"""Basis sets and geometries as plain data, and what they say about an orbital or a density."""
+"""Basis sets, geometries and grids as plain data, and what they say about an orbital."""

@@ -1,1 +1,1 @@
-"""What Psi4's driver calls: the methods and their options, and the flow of one calculation."""
+"""What Psi4's driver calls: the methods, the flow of one calculation, and its output."""

@@ -5,36 +5,35 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any
 
-from .._energy.method import Result, total_of
 from .._errors import NotConvergedError, ValidationError
-from .._host import basis, compat, wavefunction
-from .._host.caller import Caller
-from .._host.threads import threads
-from .._host.user_warnings import warn
 from .._integrals.base import Integrals
 from .._integrals.fitted import FittedIntegrals
 from .._integrals.plan import Plan, make_plan
-from .._model.delta_no import Model
-from .._model.layout import Layout
-from .._model.state import State
-from .._model.valence import choose_layout
-from .._newton.iterative import IterativeSolver
-from .._newton.trust_region import minimize
-from .._properties import koopmans
-from .._report.description import describe
+from .._numerics.iterative import IterativeSolver
+from .._numerics.trust_region import minimize
+from .._optimize import algorithms, open_singlet
+from .._optimize.canonical import canonical_state
+from .._optimize.parameters import ALGORITHMS
+from .._optimize.surface import Surface, SurfacePoint
+from .._psi4 import basis, compat, integrals, own_scf, wavefunction
+from .._psi4.caller import Caller
+from .._psi4.parent import CUSTOM
+from .._psi4.reference import Reference, psi4_reference, scf_options
+from .._psi4.system import System
+from .._psi4.threads import threads
+from .._psi4.user_warnings import warn
+from .._response import koopmans
 from .._search.determinant import Determinant
 from .._search.guess import Projector
 from .._search.rearrangements import Rearrangements
 from .._search.search import Search, SearchFailedError
 from .._search.starts import Starts
-from .._solver import algorithms, open_singlet
-from .._solver.canonical import canonical_state
-from .._solver.parameters import ALGORITHMS
-from .._solver.surface import Surface, SurfacePoint
-from .._system import integrals, own_scf
-from .._system.parent import CUSTOM
-from .._system.reference import Reference, psi4_reference, scf_options
-from .._system.system import System
+from .._theory.delta_no import Model
+from .._theory.layout import Layout
+from .._theory.method import Result, total_of
+from .._theory.state import State
+from .._theory.valence import choose_layout
+from .description import describe
 from .job import Job, Solution
 from .methods import build_method, functional_of, high_spin_of
 from .options import Options

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._errors import ValidationError
-from .._host import internals, option_table
-from .._host.caller import check_driver
-from .._host.compat import core
+from .._psi4 import internals, option_table
+from .._psi4.caller import check_driver
+from .._psi4.compat import core
 from .options import PREFIX, TABLE, Options, is_ours, parse, parse_all
 
 

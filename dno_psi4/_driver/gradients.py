@@ -7,18 +7,17 @@ from typing import Any
 from .._arrays import Array
 from .._basis.geometry import without_torque
 from .._errors import ValidationError
-from .._host import molecules, wavefunction
-from .._host.compat import to_matrix
-from .._host.options import temporarily
-from .._host.user_warnings import collecting, warn
 from .._integrals.plan import Plan
-from .._report import output
-from .._report.summary import Summary
-from .._system import derivatives, differences
-from .._system.surroundings import Surroundings
-from .._system.system import System
+from .._psi4 import derivatives, differences, molecules, wavefunction
+from .._psi4.compat import to_matrix
+from .._psi4.options import temporarily
+from .._psi4.surroundings import Surroundings
+from .._psi4.system import System
+from .._psi4.user_warnings import collecting, warn
+from . import output
 from .job import Job
 from .properties import energy_and_dipole, publish_dipoles, publish_polarizability
+from .summary import Summary
 
 _BROKEN_SYMMETRY = 1e-4  # Eh/bohr of gradient outside the molecule's point group
 

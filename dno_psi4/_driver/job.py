@@ -7,29 +7,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._arrays import Array
-from .._energy.method import Result
 from .._errors import NotConvergedError
-from .._host import compat, molecules, wavefunction
-from .._host.caller import Caller
-from .._host.options import temporarily
-from .._host.user_warnings import collecting
 from .._integrals.plan import Plan, tiles_of
 from .._integrals.point_charges import CHARGES_AT_ONCE
-from .._model.layout import Layout
-from .._model.state import State
-from .._newton.iterative import NoConvergence
-from .._newton.parameters import KRYLOV
-from .._properties.z_vector import RelaxedDensity, relaxed_density
-from .._report import output
-from .._report.report import Report
+from .._numerics.iterative import NoConvergence
+from .._numerics.parameters import KRYLOV
+from .._optimize.surface import SurfacePoint
+from .._psi4 import compat, derivatives, molecules, wavefunction
+from .._psi4.caller import Caller
+from .._psi4.options import temporarily
+from .._psi4.reference import Reference
+from .._psi4.system import System
+from .._psi4.user_warnings import collecting
+from .._response.z_vector import RelaxedDensity, relaxed_density
 from .._search.progress import Progress
-from .._solver.surface import SurfacePoint
-from .._storage import checkpoint
-from .._system import derivatives
-from .._system.reference import Reference
-from .._system.system import System
+from .._theory.layout import Layout
+from .._theory.method import Result
+from .._theory.state import State
+from . import checkpoint, output
 from .methods import with_own_defaults
 from .options import Options
+from .report import Report
 
 _SOLVENT_PER_ATOM = 500_000  # doubles, for its grid and its solver
 

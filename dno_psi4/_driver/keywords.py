@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Iterable
 
-from .._host.compat import core
-from .._host.user_warnings import warn
+from .._psi4.compat import core
+from .._psi4.user_warnings import warn
 from .options import TABLE, is_ours
 
 # Those that we read, and those of Psi4's driver, its optimisers and its composite calculations.

@@ -3,15 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
-from .._energy.method import Method, with_functional
 from .._errors import ValidationError
-from .._functionals import FUNCTIONALS, methods
-from .._functionals.dispersion import HEAVIEST_ELEMENT
-from .._functionals.functional import Functional, Settings
-from .._host import libxc
-from .._model.delta_no import HighSpin
-from .._system import grid
-from .._system.system import System
+from .._psi4 import grid, libxc
+from .._psi4.system import System
+from .._theory.delta_no import HighSpin
+from .._theory.dispersion import HEAVIEST_ELEMENT
+from .._theory.functional import Functional, Settings
+from .._theory.method import Method, with_functional
+from .._theory.registry import FUNCTIONALS, methods
 from .options import Options
 
 _CONVERGENCE = 1e-7  # An added functional's error is of first order in the gradient.

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ValidationError
-from .._host.compat import Wavefunction
-from .._model.state import State
+from .._psi4.compat import Wavefunction
+from .._theory.state import State
 
 PREFIX = "dno_"
 _Parser = Callable[[Any], Any]  # Raises ValueError or TypeError for what it does not take.

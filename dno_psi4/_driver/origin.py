@@ -8,15 +8,15 @@ import numpy as np
 
 from .._basis.geometry import distance
 from .._errors import ValidationError
-from .._host import wavefunction
-from .._model.delta_no import Model
-from .._model.layout import Layout
-from .._model.state import State
+from .._psi4 import wavefunction
+from .._psi4.system import System
 from .._search.guess import OrderedOrbitals
 from .._search.progress import Progress
 from .._search.starts import affordable_starts, affordable_transfers
-from .._storage import checkpoint
-from .._system.system import System
+from .._theory.delta_no import Model
+from .._theory.layout import Layout
+from .._theory.state import State
+from . import checkpoint
 from .options import Options
 
 _SAME_GEOMETRY = 1e-4  # bohr

@@ -4,23 +4,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from .._energy.method import total_of
-from .._functionals import methods
-from .._host import exports, internals, user_warnings, wavefunction
-from .._host.caller import Caller, read_caller
-from .._host.compat import core, p4util, psi4
-from .._host.options import temporarily
-from .._report import output
-from .._report.summary import Summary
-from .._system import differences, parent
-from .._system.system import System
-from . import declaration, gradients, properties, refusals
+from .._psi4 import differences, exports, internals, parent, user_warnings, wavefunction
+from .._psi4.caller import Caller, read_caller
+from .._psi4.compat import core, p4util, psi4
+from .._psi4.options import temporarily
+from .._psi4.system import System
+from .._theory.method import total_of
+from .._theory.registry import methods
+from . import declaration, gradients, output, properties, refusals
 from .calculation import Calculation
 from .job import Job
 from .keywords import warn_of_unread
 from .methods import is_self_consistent
 from .options import Options
 from .self_consistent import SelfConsistentCalculation
+from .summary import Summary
 
 _SAME_ENERGY = 1e-9  # Eh
 

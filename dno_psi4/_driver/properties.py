@@ -7,15 +7,15 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import NotConvergedError, ValidationError
-from .._host import compat, wavefunction
-from .._host.compat import core, psi4
-from .._host.user_warnings import warn
-from .._newton.iterative import NoConvergence
-from .._newton.parameters import KRYLOV
-from .._properties.polarizability import polarizability
-from .._properties.z_vector import RelaxedDensity
-from .._report import diagnostics, output
-from .._system.system import System
+from .._numerics.iterative import NoConvergence
+from .._numerics.parameters import KRYLOV
+from .._psi4 import compat, wavefunction
+from .._psi4.compat import core, psi4
+from .._psi4.system import System
+from .._psi4.user_warnings import warn
+from .._response.polarizability import polarizability
+from .._response.z_vector import RelaxedDensity
+from . import diagnostics, output
 from .job import Job, Solution
 
 # These are derivatives of the energy, so a functional's have to be relaxed.

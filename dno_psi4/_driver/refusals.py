@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection
 from typing import Any, NoReturn
 
 from .._errors import ValidationError
-from .._host import internals
-from .._host.caller import called_method
-from .._host.compat import p4util, psi4
-from .._host.wavefunction import is_dno
+from .._psi4 import internals
+from .._psi4.caller import called_method
+from .._psi4.compat import p4util, psi4
+from .._psi4.wavefunction import is_dno
 
 _NO_RESPONSE = (
     "Psi4's TDDFT and its other response codes cannot take a ΔNO state. For a closed shell, run "

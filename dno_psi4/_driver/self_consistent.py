@@ -10,46 +10,45 @@ import numpy as np
 
 from .._arrays import Array, suits_single_precision
 from .._basis.populations import Populations
-from .._energy.dispersion import DispersionTerm
-from .._energy.hybrid import HybridRepulsion
-from .._energy.method import Method, total_of
-from .._energy.one_electron import OneElectron
-from .._energy.semilocal import SemilocalIntegral
-from .._energy.term import Term
 from .._errors import NotConvergedError, ValidationError
-from .._host import basis, compat, wavefunction
-from .._host.caller import Caller
-from .._host.threads import threads
 from .._integrals.charges import ChargeModel
 from .._integrals.hybrid import FittedHybrid
 from .._integrals.hybrid_plan import HybridPlan, make_hybrid_plan
 from .._integrals.plan import Plan
-from .._kohn_sham import guess
-from .._kohn_sham.parameters import COARSE_GRID, CONVERGENCE, MODEL, STABILITY
-from .._kohn_sham.search import Search
-from .._kohn_sham.starts import Starts
-from .._kohn_sham.surface import FieldBuilder, KohnShamSurface, surface_of
-from .._model.delta_no import HighSpin, Model
-from .._model.state import State
-from .._model.valence import choose_layout
-from .._newton import quasi_newton
-from .._newton.iterative import IterativeSolver
-from .._newton.trust_region import Outcome
-from .._properties.z_vector import RelaxedDensity
-from .._report import parents
-from .._report.description import describe
+from .._numerics import quasi_newton
+from .._numerics.iterative import IterativeSolver
+from .._numerics.trust_region import Outcome
+from .._optimize import open_singlet
+from .._optimize.canonical import canonical_state
+from .._optimize.descent import Descent
+from .._optimize.fields import FieldBuilder, KohnShamSurface, surface_of
+from .._optimize.kohn_sham_parameters import COARSE_GRID, CONVERGENCE, MODEL, STABILITY
+from .._optimize.parameters import ALGORITHMS
+from .._optimize.surface import SurfacePoint
+from .._psi4 import basis, compat, derivatives, grid, integrals, wavefunction
+from .._psi4.caller import Caller
+from .._psi4.parent import parent_of
+from .._psi4.reference import Reference, atomic_reference, psi4_reference, scf_options
+from .._psi4.system import System
+from .._psi4.threads import threads
+from .._response.z_vector import RelaxedDensity
+from .._search import kohn_sham_guess
 from .._search.guess import Projector
+from .._search.kohn_sham_search import Search
+from .._search.kohn_sham_starts import Starts
 from .._search.progress import Minimum, Progress
 from .._search.search import SearchFailedError
-from .._solver import open_singlet
-from .._solver.canonical import canonical_state
-from .._solver.descent import Descent
-from .._solver.parameters import ALGORITHMS
-from .._solver.surface import SurfacePoint
-from .._system import derivatives, grid, integrals
-from .._system.parent import parent_of
-from .._system.reference import Reference, atomic_reference, psi4_reference, scf_options
-from .._system.system import System
+from .._theory.delta_no import HighSpin, Model
+from .._theory.dispersion_term import DispersionTerm
+from .._theory.hybrid import HybridRepulsion
+from .._theory.method import Method, total_of
+from .._theory.one_electron import OneElectron
+from .._theory.semilocal import SemilocalIntegral
+from .._theory.state import State
+from .._theory.term import Term
+from .._theory.valence import choose_layout
+from . import battery
+from .description import describe
 from .job import Job, Solution
 from .options import Options
 from .origin import choose_own_origin
@@ -151,12 +150,12 @@ class SelfConsistentCalculation(Job):
                 reference, occupations = atomic_reference(system)
             surface = self._surface(reference, plan, stack)
             if occupations is not None and (start is None or self.layout.held):
-                orbitals = guess.aufbau(surface, reference.orbitals, occupations)
+                orbitals = kohn_sham_guess.aufbau(surface, reference.orbitals, occupations)
                 reference = replace(reference, orbitals=orbitals)
             limit = "any" if self.options.pairs == "auto" else self._most_pairs
             route = "Libxc, on all threads" if self._parent.calls_libxc else "Psi4, on one thread"
             rows = {"Pairs that may open": limit, "Functional evaluated by": route}
-            rows["Parent with open pairs"] = parents.verdict(self._parent.name)
+            rows["Parent with open pairs"] = battery.verdict(self._parent.name)
             self._report_set_up(rows, self._tolerance, plan)
             search = self._search(surface, reference)
             if start is None:
@@ -164,7 +163,9 @@ class SelfConsistentCalculation(Job):
                 description = "the SCF" if occupations is None else "the atoms' densities"
             else:
                 project = Projector(surface, reference.orbitals, basis.overlap)
-                first = guess.point(surface, start, project.orbitals, search.starts.most_pairs)
+                first = kohn_sham_guess.point(
+                    surface, start, project.orbitals, search.starts.most_pairs
+                )
             effort = self._origin.progress.starts, self._origin.transfers
             try:
                 outcome = search.run(description, first, *effort)

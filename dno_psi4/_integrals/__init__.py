@@ -1,1 +1,1 @@
-"""Two-electron integrals over the current orbitals, from any of three sources."""
+"""Two-electron integrals from any of three sources, and the memory that they take."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._basis.shells import Shells
-from .._newton.parameters import KRYLOV
+from .._numerics.parameters import KRYLOV
 from .fitted import UNSTORED_ROWS
 from .plan import (
     Plan,

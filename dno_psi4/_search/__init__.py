@@ -1,1 +1,1 @@
-"""The search for the lowest minimum: starting points, rearrangements and competing states."""
+"""The search for the lowest minimum: starts, rearrangements, and pairs that open."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .._arrays import Array
 from .._basis.populations import Populations
-from .._model.state import State
+from .._theory.state import State
 from .parameters import COMPETING_STATES
 
 

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._solver.surface import Surface
+from .._optimize.surface import Surface
 from .parameters import SPIN_COUPLING
 
 # Of an exchange integral between a broken pair and an open shell, the part that ΔNO does not gain.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, complement, lowest_modes, suits_single_precision
-from .._energy.method import Method
-from .._model.delta_no import Model
-from .._model.layout import Layout
-from .._newton import quasi_newton, trust_region
-from .._newton.iterative import IterativeSolver
-from .._solver.surface import Surface, SurfacePoint
+from .._numerics import quasi_newton, trust_region
+from .._numerics.iterative import IterativeSolver
+from .._optimize.surface import Surface, SurfacePoint
+from .._theory.delta_no import Model
+from .._theory.layout import Layout
+from .._theory.method import Method
 from .parameters import REARRANGEMENTS
 
 

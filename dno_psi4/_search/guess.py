@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Array, complement, nearest_orthonormal
 from .._basis.geometry import best_rotation
 from .._basis.shells import Shells
-from .._model.state import State
-from .._solver.surface import Surface, SurfacePoint
+from .._optimize.surface import Surface, SurfacePoint
+from .._theory.state import State
 from . import pairing
 from .parameters import PROJECTION
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._arrays import Array, Indices, complement, lowest_modes, nearest_orthonormal
-from .._solver.surface import Surface, SurfacePoint
+from .._optimize.surface import Surface, SurfacePoint
 from .parameters import PAIRING, STARTS
 
 

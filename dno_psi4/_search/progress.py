@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._model.state import State
+from .._theory.state import State
 from .competing_states import Candidate
 
 

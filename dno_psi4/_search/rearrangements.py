@@ -12,7 +12,7 @@ from itertools import compress, islice
 import numpy as np
 
 from .._arrays import Array, Indices, canonicalize
-from .._solver.surface import Surface, SurfacePoint
+from .._optimize.surface import Surface, SurfacePoint
 from . import pairing
 from .coupling import couple
 from .determinant import Determinant, Kind, Transfer

@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .._model.state import State
-from .._newton.trust_region import Iteration, Outcome
-from .._solver.descent import Descent, Observer
-from .._solver.surface import SurfacePoint
+from .._numerics.trust_region import Iteration, Outcome
+from .._optimize.descent import Descent, Observer
+from .._optimize.surface import SurfacePoint
+from .._theory.state import State
 from . import competing_states
 from .competing_states import Candidate
 from .pairing import revive_vacant

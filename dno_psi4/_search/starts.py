@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, canonicalize
-from .._model.layout import Layout
-from .._solver.surface import Surface, SurfacePoint
+from .._optimize.surface import Surface, SurfacePoint
+from .._theory.layout import Layout
 from . import pairing
 from .parameters import EFFORT, STARTS
 from .randomness import Randomness

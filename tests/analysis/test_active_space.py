@@ -14,7 +14,7 @@ from systems import METHYLENE, WATER, chain, energy, set_option, wavefunction
 
 import dno_psi4
 from dno_psi4._analysis import cas
-from dno_psi4._host.compat import MODERN
+from dno_psi4._psi4.compat import MODERN
 
 STRETCHED_N2 = "N\nN 1 1.6"
 # In a process of its own, since it brings another BLAS and OpenMP.

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import dno_psi4
 from dno_psi4._analysis.pair_orbitals import _plane_of_orbital
 from dno_psi4._basis.shells import orbital_values
-from dno_psi4._host.wavefunction import state_of
+from dno_psi4._psi4.wavefunction import state_of
 
 # Without symmetry, so that swapped axes or spins cannot go unseen.
 RADICAL = "0 2\nH 0 0 0\nH 0.2 0.1 1.3\nH 1.3 0.6 2.1\nsymmetry c1"

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dno_psi4 import _core
-from dno_psi4._functionals import grids
+from dno_psi4._basis import grids
 
 CENTERS = np.array([[0, 0, 0], [0, 1.5, 0.5], [9, 0, 0]])
 SHELLS = [

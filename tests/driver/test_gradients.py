@@ -20,8 +20,7 @@ from systems import (
 )
 
 import dno_psi4
-from dno_psi4._host import compat
-from dno_psi4._system import derivatives
+from dno_psi4._psi4 import compat, derivatives
 
 AMMONIA = "N 0 0 0.1\nH 0.95 0.1 -0.3\nH -0.5 0.85 -0.25\nH -0.45 -0.8 -0.35"
 

@@ -13,7 +13,7 @@ from systems import ROOT, WATER, chain, energy
 
 import dno_psi4
 from dno_psi4._driver import options
-from dno_psi4._host.compat import MODERN
+from dno_psi4._psi4.compat import MODERN
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from systems import FIXED, SMALL_GRID, WATER, dipole, energy, needs_modern_psi4
 
 import dno_psi4
-from dno_psi4._host.user_warnings import warn
-from dno_psi4._report import diagnostics
+from dno_psi4._driver import diagnostics
+from dno_psi4._psi4.user_warnings import warn
 
 
 def summary(text):

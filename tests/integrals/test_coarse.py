@@ -8,13 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 from systems import METHYLENE, WATER, energy
 
+from dno_psi4._driver import checkpoint
 from dno_psi4._driver.calculation import Calculation
 from dno_psi4._driver.options import Options
 from dno_psi4._integrals import plan
 from dno_psi4._integrals.coarse import CoarseIntegrals
+from dno_psi4._psi4.system import System
 from dno_psi4._search.determinant import Determinant
-from dno_psi4._storage import checkpoint
-from dno_psi4._system.system import System
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from systems import BENZENE, WATER, energy
 
 from dno_psi4._driver.calculation import Calculation
 from dno_psi4._driver.options import Options
-from dno_psi4._host import compat
-from dno_psi4._system.system import System
+from dno_psi4._psi4 import compat
+from dno_psi4._psi4.system import System
 
 
 def stated_memory(text):

@@ -4,10 +4,10 @@ import numpy as np
 import psi4
 import pytest
 
-from dno_psi4._host import threads
-from dno_psi4._host.basis import in_blocks, shells_of
 from dno_psi4._integrals.three_center import ThreeCenter, inverse_factor
 from dno_psi4._integrals.tiles import Tiles
+from dno_psi4._psi4 import threads
+from dno_psi4._psi4.basis import in_blocks, shells_of
 
 # The last atom is so far away that screening and the asymptotic Boys function come into play.
 MOLECULE = "0 2\nS 0.1 0.2 -0.1\nH 0.9 -0.7 0.5\nHe -3 4 5\nsymmetry c1"

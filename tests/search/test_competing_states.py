@@ -10,10 +10,10 @@ from systems import KJ_PER_MOL, WATER, energy, wavefunction
 
 import dno_psi4
 from dno_psi4._basis.populations import Populations
-from dno_psi4._host.wavefunction import state_of
+from dno_psi4._driver import checkpoint
+from dno_psi4._psi4.wavefunction import state_of
 from dno_psi4._search.competing_states import Candidate, distinct
 from dno_psi4._search.search import Minimum, Progress
-from dno_psi4._storage import checkpoint
 
 
 def test_each_state_is_kept_once_and_only_within_the_window():

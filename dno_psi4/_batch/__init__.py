@@ -1,1 +1,0 @@
-"""Many calculations with one set of options, in this process or on an executor."""

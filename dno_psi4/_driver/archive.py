@@ -1,0 +1,102 @@
+"""Versioned NumPy archives of plain arrays, and a ΔNO state as such arrays."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._basis.shells import Shells
+from .._errors import ValidationError
+from .._files import replacing
+from .._theory.delta_no import HighSpin
+from .._theory.layout import Layout
+from .._theory.state import State
+
+# What NumPy, zipfile and our own checks raise for a file that is not what it should be.
+DAMAGE = (
+    *(ValueError, KeyError, TypeError, IndexError, EOFError, OSError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error),
+)
+
+
+def write_archive(path: Path, kind: str, version: int, arrays: Mapping[str, Any]) -> None:
+    """Replaces the file in one step, so that a kill leaves either the old one or the new."""
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez(file, kind=kind, format_version=version, **arrays)
+
+
+def read_archive(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            arrays = {
+                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
+                for name in archive.namelist()
+            }
+        is_ours, version = str(arrays["kind"]) == kind, int(arrays["format_version"])
+    except DAMAGE as error:
+        raise refusal(path, f"is damaged, or is not a {kind} ({error})") from error
+    if not is_ours:
+        raise refusal(path, f"is not a {kind}")
+    if version > newest_version:
+        raise refusal(
+            path,
+            f"has the newer format version {version}, and this dno-psi4 reads up to "
+            f"{newest_version}: upgrade dno-psi4 to use it",
+        )
+    return arrays
+
+
+def check_writable(directory: Path) -> None:
+    if not (directory.is_dir() and os.access(directory, os.W_OK)):
+        raise ValidationError(
+            f"dno_checkpoint cannot be written: {directory} is not a writable directory."
+        )
+
+
+def refusal(path: Path, reason: str) -> Exception:
+    return ValidationError(
+        f"The file {path} {reason}. It was left as it is. To start afresh, delete it or choose "
+        "another name."
+    )
+
+
+def state_to_arrays(state: State, prefix: str) -> dict[str, Any]:
+    arrays = {field.name: getattr(state.shells, field.name) for field in fields(Shells)}
+    arrays.update(
+        layout=astuple(state.layout)[: 5 if state.layout.held else 4],
+        orbitals=state.orbitals,
+        roots=state.amplitudes,  # The format keeps this name.
+        high_spin_correction=int(state.high_spin),
+    )
+    if state.self_consistent:
+        arrays["self_consistent"] = True
+    return {prefix + name: value for name, value in arrays.items()}
+
+
+def state_from_arrays(arrays: Mapping[str, Any], prefix: str) -> State | None:
+    """Raises ValueError or KeyError unless the arrays make a consistent state."""
+    own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+    if not own:
+        return None
+    own["pure"] = bool(own["pure"])
+    shells = Shells(**{field.name: own[field.name] for field in fields(Shells)})
+    shells.check()
+    layout = Layout(*(int(count) for count in own["layout"]))
+    orbitals, amplitudes = own["orbitals"].astype(float), own["roots"].astype(float)
+    if not (
+        min(astuple(layout)) >= 0
+        and layout.held <= min(layout.pairs, 1)
+        and orbitals.shape == (shells.functions, layout.occupied)
+        and amplitudes.shape == (layout.pairs, layout.vacants)
+        and np.isfinite(orbitals).all()
+        and (amplitudes >= 0).all()
+        and (np.sum(amplitudes**2, axis=1) < 1).all()
+    ):
+        raise ValueError("its orbitals or amplitudes are inconsistent")
+    form = HighSpin(int(own["high_spin_correction"])), bool(own.get("self_consistent", False))
+    return State(shells, layout, orbitals, amplitudes, *form)

@@ -1,1 +1,0 @@
-"""The energy as a sum of terms, and the terms that each method minimises and adds."""

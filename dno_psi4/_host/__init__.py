@@ -1,1 +1,0 @@
-"""Psi4's objects to plain arrays and back. Its versions differ in `compat`."""

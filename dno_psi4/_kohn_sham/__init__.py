@@ -1,1 +1,0 @@
-"""The self-consistent functionals' energy surface, and the search for their open pairs."""

@@ -1,1 +1,0 @@
-"""The ΔNO model: which orbitals play which role, and the density matrices that follow."""

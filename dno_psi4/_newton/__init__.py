@@ -1,1 +1,0 @@
-"""A trust-region Newton optimiser that escapes saddles. It knows no chemistry."""

@@ -1,0 +1,1 @@
+"""Optimisers, subspace solvers and dual numbers. They know no chemistry."""

@@ -1,0 +1,12 @@
+"""The signature that every local optimiser has."""
+
+from collections.abc import Callable
+
+from .._numerics.trust_region import Iteration, Outcome
+from .surface import SurfacePoint
+
+Observer = Callable[[Iteration[SurfacePoint]], None]  # It is told of every step.
+# It gives the lowest Hessian eigenvalue of a minimum that is known already, and otherwise None.
+Recognizer = Callable[[SurfacePoint], float | None]
+# From a start and the most iterations, to where the descent ended.
+Descent = Callable[[SurfacePoint, int, Observer, Recognizer], Outcome[SurfacePoint]]

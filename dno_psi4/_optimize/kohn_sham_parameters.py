@@ -1,0 +1,174 @@
+"""The tuned constants of the self-consistent functionals, by algorithm.
+
+Energies are in Eh and angles in radians. Run `make bench ARGS=states-b3lyp` after changing one.
+"""
+
+from dataclasses import dataclass, replace
+
+from .._numerics.parameters import DAVIDSON
+
+
+@dataclass(frozen=True)
+class _Convergence:
+    # The gradient's norm for an energy, and for forces, whose error is of first order in it.
+    energy: float = 3e-5
+    forces: float = 1e-6
+    # A lower eigenvalue marks a saddle. A grid gives that much to the rotations of an open p shell,
+    # and a mode so shallow gains some µEh.
+    saddle_eigenvalue: float = -5e-5
+
+
+@dataclass(frozen=True)
+class _CoarseGrid:
+    # For the search, and as the optimiser's surrogate model. A coarser one would rank close states
+    # wrongly. Atoms beyond neon get more shells, for their cores.
+    radial: int = 30
+    heavy_radial: int = 45
+    spherical: int = 110
+    run_reduction: float = 3e-3  # of the gradient, by one run of steps on it
+    noise: float = 3e-9  # the share of its energy that single precision leaves uncertain
+    least_rough_gradient: float = 3e-3  # Above it, that precision will do for one run of steps.
+
+
+@dataclass(frozen=True)
+class _Model:
+    """The model of exchange by atomic charges, which spares passes over the integrals."""
+
+    # It serves from this n K³ on, for each operator. Below, a pass costs little more than the
+    # coarse grid, and the model's errors add steps. Psi4's JK objects are dearer, and count more.
+    least_work: float = 2e9
+    jk_factor: float = 100.0
+    run_reduction: float = 0.03  # Longer runs would converge to the model's error.
+    # Its lowest eigenvalue is trusted if it is above this multiple of the exchange on one atom.
+    eigenvalue_error: float = 1.5
+    # The model of a solvent's response raises that bound by this much.
+    solvent_error: float = 0.5
+    # It stands for the 4 in a pair's slope, so that the estimate lies below the truth. More would
+    # rule out fewer pairs. So many of the lowest are never ruled out.
+    attraction: float = 6.0
+    fewest_candidates: int = 4
+
+
+@dataclass(frozen=True)
+class _Guess:
+    least_occupation: float = 1e-3  # The atoms' natural orbitals with less would only cost time.
+    weak_delta: float = 0.02  # A pair of ΔNO's with less would close in any functional.
+
+
+@dataclass(frozen=True)
+class _Preconditioner:
+    # The least curvature of a rotation, for each electron that it moves. Less would throw the first
+    # steps of a molecule with no gap; more would slow its last.
+    least_curvature: float = 0.1
+    least_weight: float = 2e-3  # It bounds the steps of a pair that has all but closed.
+    amplitude_curvature: float = 1.5  # between those of a weak pair and a broken one
+    reuse: float = 0.5  # the angle before it is diagonalised anew, at a cost of K³
+
+
+@dataclass(frozen=True)
+class _Opening:
+    """A slope is the derivative of the energy by the Δ of a pair that is still closed."""
+
+    opens: float = -2e-4  # A shallower slope would gain less than 1e-7.
+    closed_delta: float = 1e-4  # A pair with less has closed.
+    # The candidates are each localised valence orbital, and this many pairs of canonical ones with
+    # the smallest gaps. Each costs two orbitals in every pass.
+    frontier: int = 6
+    most_well_localized: int = 64  # More orbitals are localised by a rougher and faster method.
+    one_centre: float = 0.85  # An orbital with this share on one atom is no bond ...
+    local_vacants: int = 2  # ... and is tried with so many of that atom's lowest empty orbitals,
+    attraction: float = 0.5  # which are the lowest in a well of this depth on the atom.
+    noise: float = 0.05  # It is added to each, since symmetry can hold a candidate on a saddle.
+    # A candidate is given up when this multiple of the predicted gain leaves its slope above the
+    # margin. Less of either saves passes, and risks one that falls late.
+    optimism: float = 3.0
+    margin: float = 0.05
+    # Beside other unpaired electrons, the high-spin correction can hold a pair open against such a
+    # slope. This is then the margin, and so many candidates below it are tried wide open.
+    aligned_margin: float = 0.25
+    wide_starts: int = 2
+    wide_delta: float = 0.25
+    same_slope: float = 5e-3  # Closer ones are equal by symmetry.
+    settled: float = 2e-4  # the predicted gain at which a slope counts as converged
+    most_passes: int = 25
+    curvature: float = 1.0  # of a slope, beside the orbital energies' part
+    longest_step: float = 0.5
+    same_pair: float = 0.9  # the product of the overlaps of two candidates that are one
+    most_overlap: float = 0.3  # between pairs that are opened together
+    # Where the density is thinner than this, a negative spin splitting is damped. The slope would
+    # otherwise favour a diffuse vacant, though only for a Δ too small to gain anything.
+    thin_density: float = 1e-3
+    # A new pair's Δ is its slope over this curvature, up to a limit, and is cut until it gains.
+    delta_curvature: float = 1.0
+    largest_delta: float = 0.3
+    delta_cuts: tuple[float, ...] = (1.0, 0.25, 0.05)
+    # Slopes above the margin hold for orbitals within this angle, and are not found again.
+    valid_angle: float = 0.02
+
+
+@dataclass(frozen=True)
+class _Search:
+    # The gradient at which a descent on the coarse grid ends. It leaves about 1e-5 in the energy.
+    coarse_gradient: float = 5e-4
+    # A closed shell's ends sooner, once a step would gain less than this for each orbital. The
+    # change to the fine grid leaves as much to gain.
+    least_gain: float = 2e-7
+    same_minimum: float = 2e-5
+    # A descent that has taken so many steps to get below this gradient stops to look for pairs. It
+    # is the sign of a small gap, which a pair would often cure.
+    slow_steps: int = 7
+    early_gradient: float = 0.05
+    worth_rearranging: float = 2e-4  # A new minimum that gains less is a twin of the old.
+    # A descent is dropped when this multiple of the predicted gain leaves it so far above the
+    # lowest. The window allows for pairs that would open later.
+    optimism: float = 5.0
+    window: float = 0.02
+    most_rounds: int = 50  # of opening and closing pairs, which a real search never reaches
+    symmetry_breaking_angle: float = 0.02  # It lets a descent pass saddles by.
+    perturbation_angle: float = 0.8  # of a random start, which must leave the basin
+    random_empty: int = 6  # the empty orbitals that it mixes in
+    most_random_pairs: int = 3  # that it breaks
+
+
+@dataclass(frozen=True)
+class _Transfers:
+    broken_delta: float = 0.15  # A pair with more counts as two unpaired electrons.
+    first_delta: float = 0.4  # of the pairs that a transfer leaves broken
+    sources: int = 6  # the highest closed shells that may give an electron
+    targets: int = 4  # the lowest empty orbitals that may take one
+    # Dearer transfers are not tried. A closed shell's pairs are judged by their slopes, so it needs
+    # only those to a distant orbital, which have less exchange than this.
+    most_cost: float = 0.15
+    distant_exchange: float = 3e-3
+    # A semilocal functional adds this share of the moved charge's own repulsion to the cost.
+    # With frozen orbitals it would be a half, and more than this would pass over 4s → 3d.
+    self_repulsion: float = 0.15
+    same_cost: float = 1e-3  # Transfers of one kind that are this close are equal by symmetry.
+    # A determinant of higher spin within the first gap, at frozen orbitals, gives a start with its
+    # pairs broken. Above the second, no further pair is unpaired.
+    low_gap: float = 0.06
+    highest_gap: float = 0.1
+    # Within this gap of its triplet a pair may have a second minimum, near Δ = ½.
+    degenerate_gap: float = 0.015
+
+
+CONVERGENCE = _Convergence()
+COARSE_GRID = _CoarseGrid()
+MODEL = _Model()
+GUESS = _Guess()
+PRECONDITIONER = _Preconditioner()
+OPENING = _Opening()
+SEARCH = _Search()
+TRANSFERS = _Transfers()
+# The lowest eigenvalue only has to show its sign, and the coarse grid vouches for a clear one.
+STABILITY = replace(
+    DAVIDSON,
+    fewest_products=10,
+    crowded_eigenvalue=0.05,  # as in an open d shell
+    fewest_crowded_products=20,
+    absolute_error=3e-6,
+    relative_error=1e-2,
+    trusted_eigenvalue=0.01,
+    plainly_positive=-2e-3,  # The coarse grid gives that much to a mode that is flat.
+    coarse_noise=1e-2,
+)

@@ -1,0 +1,216 @@
+"""The minimised energy as a function of orbital rotations and amplitudes, with its derivatives.
+
+A point's coordinates are the non-redundant elements of Y in C exp(Y), then the changes of those
+amplitudes √Δ that are not held at a bound.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .._arrays import Array, Indices, Mask, rotated, suits_single_precision, symmetric_part
+from .._basis.populations import Populations
+from .._basis.shells import Shells
+from .._integrals.base import Integrals
+from .._theory.delta_no import Model
+from .._theory.method import DNO_TERMS
+from .._theory.solvation import Solvation, solvation_in
+from .._theory.state import State
+from .._theory.term import Derivatives, Term, surrogates, total
+from .._theory.trial import Change, Trial
+from . import dense_hessian
+from .amplitudes import free_variables, optimize_amplitudes, within_bounds
+from .parameters import AMPLITUDES, SINGLE_PRECISION
+from .preconditioner import Preconditioner
+
+
+class ApproximateHessian(Protocol):
+    def survives(self, generator: Array) -> bool:
+        """Notes a rotation (M, M) of the orbitals, and says whether to keep this after it."""
+        ...
+
+    def solve(self, vector: Array, free: Mask) -> Array:
+        """Applies its inverse, for a point with these free amplitudes."""
+        ...
+
+
+@dataclass
+class Surface:
+    shells: Shells
+    overlap: Array  # (K, K)
+    hamiltonian: Array  # (K, K): the core Hamiltonian
+    nuclear_energy: float
+    integrals: Integrals
+    model: Model
+    orbital_count: int  # M
+    terms: tuple[Term, ...] = DNO_TERMS  # whose sum is minimised
+    hessian_products: int = 0
+    fixed_angle: bool = False  # Whether the last pair's two orbitals may not mix with each other.
+
+    @cached_property
+    def rotations(self) -> Indices:
+        layout = self.model.layout
+        rotations = layout.rotations(self.orbital_count)
+        if not self.fixed_angle:
+            return rotations
+        return rotations[(rotations != layout.members[-1, ::-1]).any(axis=1)]
+
+    @cached_property
+    def populations(self) -> Populations:
+        return Populations(self.shells, self.overlap)
+
+    @property
+    def solvation(self) -> Solvation | None:
+        return solvation_in(self.terms)
+
+    def noise(self, energy: float) -> float:
+        """The error of an energy beyond that of double precision."""
+        return 0.0 if self.solvation is None else self.solvation.continuum.noise
+
+    def preconditioner(self, point: "SurfacePoint") -> ApproximateHessian:
+        return Preconditioner(point.trial, point.orbitals, self.rotations, point.gradient)
+
+    def coarse(self, point: "SurfacePoint") -> "Surface | None":
+        """A cheap surrogate of this surface near the point, if there is one."""
+        terms, integrals = surrogates(self.terms, point.trial), None
+        if suits_single_precision(point.orbitals):
+            integrals = self.integrals.coarse(point.occupied)
+        if integrals is None and terms is self.terms:
+            return None
+        return replace(self, integrals=integrals or self.integrals, terms=terms)
+
+
+class SurfacePoint:
+    """The energy and gradient are computed at once, and second derivatives on demand."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        orbitals: Array,
+        amplitudes: Array,
+        *,
+        best_amplitudes: bool = False,
+        preconditioner: ApproximateHessian | None = None,
+        estimate: Surface | None = None,
+    ) -> None:
+        """From orthonormal orbitals (K, M) and amplitudes (pairs, vacants).
+
+        With `best_amplitudes`, ΔNO's own energy is first minimised over the amplitudes. A cheaper
+        surface may `estimate` the value and the gradient, at a point that is about to be left.
+        """
+        self.surface = surface
+        self.orbitals = orbitals
+        self.occupied = np.ascontiguousarray(orbitals[:, : surface.model.layout.occupied])
+        self._preconditioner = preconditioner
+        self._swapped = False  # Whether the two orbitals of a pair swapped in the step to here.
+        fixed = surface.shells, surface.hamiltonian, surface.integrals, surface.model
+        self.trial = Trial(*fixed, self.occupied, amplitudes)
+        if best_amplitudes and amplitudes.size:
+            self.trial = replace(self.trial, amplitudes=optimize_amplitudes(self.trial))
+        self.amplitudes, self.density = self.trial.amplitudes, self.trial.density
+
+        estimate = estimate or surface
+        evaluations = [term.evaluate(self.trial, electronic=True) for term in estimate.terms]
+        self.value = surface.nuclear_energy + sum(each.energy for each in evaluations)
+        self.noise = estimate.noise(self.value)
+        by_orbital, by_amplitude = total(each.derivatives for each in evaluations)
+        self.generalized_fock = orbitals.T @ by_orbital  # (M, n): φ_a · ∂E/∂φ_p
+        self.free: Mask = free_variables(surface.model.layout, self.amplitudes, by_amplitude)
+        self.gradient = self.to_coordinates(self.generalized_fock, by_amplitude)
+
+    def state(self) -> State:
+        return self.trial.state()
+
+    def to_coordinates(self, by_orbital: Array, by_amplitude: Array) -> Array:
+        """A gradient from derivatives by Y, either (M, n) or (M, M), and by the amplitudes (k,)."""
+        full = np.zeros((self.surface.orbital_count,) * 2)
+        full[:, : by_orbital.shape[1]] = by_orbital
+        a, p = self.surface.rotations.T
+        return np.concatenate([full[a, p] - full[p, a], by_amplitude[self.free]])
+
+    def from_coordinates(self, vector: Array) -> tuple[Array, Array]:
+        """The antisymmetric Y (M, M) and the change of the amplitudes (k,)."""
+        a, p = self.surface.rotations.T
+        generator = np.zeros((self.surface.orbital_count,) * 2)
+        generator[a, p] = vector[: len(a)]
+        generator[p, a] = -vector[: len(a)]
+        amplitude_change = np.zeros(self.amplitudes.size)
+        amplitude_change[self.free] = vector[len(a) :]
+        return generator, amplitude_change
+
+    def moved(self, step: Array) -> "SurfacePoint":
+        generator, amplitude_change = self.from_coordinates(step)
+        orbitals = rotated(self.orbitals, generator, self.occupied.shape[1])
+        amplitudes, crossed = within_bounds(
+            self.amplitudes + amplitude_change.reshape(self.amplitudes.shape),
+            AMPLITUDES.swap_margin,
+        )
+        swapped = self.surface.model.layout.members[crossed]
+        orbitals[:, swapped] = orbitals[:, swapped[:, ::-1]]
+        inherited = self._preconditioner
+        self.release()  # A rejected step is shortened without it.
+        if inherited is not None and (crossed.any() or not inherited.survives(generator)):
+            inherited = None
+        point = SurfacePoint(self.surface, orbitals, amplitudes, preconditioner=inherited)
+        point._swapped = bool(crossed.any())
+        return point
+
+    def continues(self, earlier: "SurfacePoint") -> bool:
+        return not self._swapped and np.array_equal(self.free, earlier.free)
+
+    def coarse(self) -> "SurfacePoint | None":
+        if (surface := self.surface.coarse(self)) is None:
+            return None
+        point = self.on(surface)
+        return point if point.continues(self) else None
+
+    def in_place_of(self, other: "SurfacePoint") -> "SurfacePoint":
+        return other.on(self.surface)
+
+    def on(self, surface: Surface, estimate: Surface | None = None) -> "SurfacePoint":
+        """The same orbitals and amplitudes on a surface with the same layout."""
+        state = self.orbitals, self.amplitudes
+        return SurfacePoint(surface, *state, preconditioner=self._preconditioner, estimate=estimate)
+
+    def response(self, change: Change, rough: bool = False) -> Derivatives:
+        """The first-order change of the energy's derivatives."""
+        self.surface.hessian_products += 1
+        return total(term.response(self.trial, change, rough) for term in self.surface.terms)
+
+    def hessian_product(self, vector: Array, rough: bool = False) -> Array:
+        n, fock = self.occupied.shape[1], self.generalized_fock
+        generator, amplitude_change = self.from_coordinates(vector)
+        change = Change(self.orbitals @ generator[:, :n], amplitude_change)
+        by_orbital, by_amplitude = self.response(change, rough and self._well_conditioned)
+        product = -0.5 * fock @ generator[:n]  # From the ½Y² of exp(Y), as is the next term.
+        product[:, :n] += self.orbitals.T @ by_orbital - 0.5 * generator @ fock
+        return self.to_coordinates(product, by_amplitude)
+
+    def hessian(self) -> Array:
+        """ΔNO's own has a closed form. With any other term it is built column by column."""
+        if self.surface.terms != DNO_TERMS:
+            units = np.eye(self.gradient.size)
+            return symmetric_part(np.array([self.hessian_product(unit) for unit in units]))
+        rotations = self.surface.rotations
+        return dense_hessian.build(
+            self.trial, self.orbitals, rotations, self.free, self.to_coordinates
+        )
+
+    def precondition(self, vector: Array) -> Array:
+        if self._preconditioner is None:
+            self._preconditioner = self.surface.preconditioner(self)
+        return self._preconditioner.solve(vector, self.free)
+
+    def release(self) -> None:
+        """Frees the preconditioner, the one large thing that a point holds."""
+        self._preconditioner = None
+
+    @cached_property
+    def _well_conditioned(self) -> bool:
+        """Whether Hessian products may run in single precision."""
+        return bool(
+            abs(self.orbitals).max() < SINGLE_PRECISION.largest_coefficient
+            and abs(self.trial.core_energies).max() < SINGLE_PRECISION.deepest_core
+        )

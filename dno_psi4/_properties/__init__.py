@@ -1,1 +1,0 @@
-"""What is computed at a minimum while its integrals exist: relaxed densities and ionisations."""

@@ -1,0 +1,1 @@
+"""All that comes from Psi4: molecules, options, integrals, grids, functionals and solvents."""

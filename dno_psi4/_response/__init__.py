@@ -1,0 +1,1 @@
+"""What follows from a minimum: relaxed densities, polarizabilities and ionisations."""

@@ -1,1 +1,0 @@
-"""Our own closed-shell Hartree–Fock, which gives the first orbitals of an ordinary molecule."""

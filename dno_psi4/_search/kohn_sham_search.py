@@ -1,0 +1,211 @@
+"""The search for the lowest state, in which pairs open and close.
+
+Starts are explored on the coarse grid. The winner is then converged on the fine one, and checked
+both to be a minimum and to have no further pair that would open.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+import numpy as np
+
+from .._numerics.trust_region import Iteration, Outcome
+from .._optimize.descent import Descent
+from .._optimize.fields import KohnShamSurface, are_close, surface_of
+from .._optimize.kohn_sham_parameters import OPENING, SEARCH
+from .._optimize.surface import SurfacePoint
+from .._theory.state import State
+from .._theory.trial import Trial
+from . import opening
+from .kohn_sham_starts import Starts
+from .search import Listener, SearchFailedError
+from .slopes import Candidates, lowest_slopes
+
+
+@dataclass
+class Search:
+    surface: KohnShamSurface  # on the fine grid
+    starts: Starts
+    descent: Descent
+    most_iterations: int  # of one descent
+    listener: Listener
+    save: Callable[[State], None]  # It gets the lowest state so far.
+    iterations: int = 0
+    _best: SurfacePoint | None = None  # the lowest minimum on the coarse grid
+    _tried: list[float] = field(default_factory=list)  # the energies whose slopes were found
+    _checked: list[tuple[Trial, Candidates]] = field(default_factory=list)
+    _saved: float = np.inf
+
+    def run(
+        self, title: str, first: SurfacePoint, starts: int, transfers: int
+    ) -> Outcome[SurfacePoint]:
+        """From so many starts, with so many transfers of an electron from each lowest minimum."""
+        is_on_fine_grid = first.surface.terms is self.surface.terms
+        if is_on_fine_grid and starts == 1 and not transfers:
+            return self._converge(f"Start 1 of 1: {title}", first)
+        if is_on_fine_grid:
+            first = first.on(surface_of(first).for_search())
+        self._explore(title, first, starts, transfers)
+        assert self._best is not None
+        on_fine_grid = self.surface.after_search(self._best)
+        return self._converge("The lowest minimum, on the fine grid", on_fine_grid)
+
+    def _explore(self, title: str, first: SurfacePoint, starts: int, transfers: int) -> None:
+        rearranged = np.inf
+        for index in range(starts):
+            if self._best is not None:
+                title, first = self.starts.random(index, self._best)
+            self._try(f"Start {index + 1} of {starts}, on the coarse grid: {title}", first)
+            while transfers and self._best and self._lowest < rearranged - SEARCH.worth_rearranging:
+                rearranged = self._lowest
+                for kind, point in self._rearranged(self._best, transfers):
+                    self._try(f"The lowest minimum, rearranged: {kind}", point)
+                    if self._lowest < rearranged - SEARCH.worth_rearranging:
+                        break
+
+    @property
+    def _lowest(self) -> float:
+        return np.inf if self._best is None else self._best.value
+
+    def _rearranged(self, best: SurfacePoint, transfers: int) -> Iterator[tuple[str, SurfacePoint]]:
+        yield from opening.other_counts(best, self._candidates(best))
+        yield from self.starts.rearranged(best, transfers)
+
+    def _converge(self, title: str, point: SurfacePoint) -> Outcome[SurfacePoint]:
+        """From a point on the fine grid down to a minimum with no further pair to open."""
+        self._saved = np.inf
+        self.surface.fields.near(point.trial)  # The preconditioner may be another state's.
+        is_held = point.surface.model.layout.held  # Its descent has stages, and cannot end early.
+        for _ in range(SEARCH.most_rounds):
+            outcome = self._descend(title, point, lambda p: not is_held and _has_closed(p))
+            if _has_closed(outcome.point):
+                title, point = "A pair has closed", _without_closed(outcome.point)
+                continue
+            self.listener.ended(outcome)
+            if outcome.lowest_eigenvalue is None:
+                break
+            if not (opened := self._opened(outcome.point)):
+                return outcome
+            title, point = _opening(outcome.point, opened), opened
+        raise SearchFailedError(replace(outcome, lowest_eigenvalue=None))
+
+    def _try(self, title: str, point: SurfacePoint) -> None:
+        with nullcontext() if self._best is None else self.listener.in_one_line():
+            self._settle(title, point)
+
+    def _settle(self, title: str, point: SurfacePoint) -> None:
+        """Descends on the coarse grid, with pairs opening and closing, and records the end."""
+        earlier, may_pause = list(self._tried), self._best is None
+        for _ in range(SEARCH.most_rounds):
+            point = self._descend(title, point, self._ending(may_pause)).point
+            if _has_closed(point):
+                title, point = "A pair has closed", _without_closed(point)
+                continue
+            if self._is_left_behind(point):
+                self.listener.dropped(point.value - self._lowest)
+                return
+            self.listener.line("")
+            if any(abs(point.value - energy) < SEARCH.same_minimum for energy in earlier):
+                return
+            is_paused = may_pause and not _is_level(point)
+            self._tried.append(point.value)
+            if opened := self._opened(point):
+                title, point = _opening(point, opened), opened
+            elif is_paused:
+                title = "The descent goes on"
+            else:
+                break
+            may_pause = False
+        point.release()
+        if point.value < self._lowest:
+            self._best = point
+
+    def _ending(self, may_pause: bool) -> Callable[[SurfacePoint], bool]:
+        """The test that ends one descent on the coarse grid."""
+        steps = count()
+
+        def ends(at: SurfacePoint) -> bool:
+            is_slow = may_pause and next(steps) >= SEARCH.slow_steps
+            if is_slow and np.linalg.norm(at.gradient) < SEARCH.early_gradient:
+                return True
+            return _is_level(at) or _has_closed(at) or self._is_left_behind(at)
+
+        return ends
+
+    def _descend(
+        self, title: str, point: SurfacePoint, ends: Callable[[SurfacePoint], bool]
+    ) -> Outcome[SurfacePoint]:
+        self.listener.started(title, point)
+        outcome = self.descent(
+            point, self.most_iterations, self._observe, lambda at: 0.0 if ends(at) else None
+        )
+        self.iterations += outcome.iterations
+        return outcome
+
+    def _observe(self, iteration: Iteration[SurfacePoint]) -> None:
+        energy = (iteration.estimate or iteration.point).value
+        if iteration.accepted and energy < self._saved:
+            self._saved = energy
+            self.save(iteration.point.state())
+        self.listener.stepped(iteration)
+
+    def _is_left_behind(self, point: SurfacePoint) -> bool:
+        if point.value < self._lowest + SEARCH.window:
+            return False
+        return point.value - SEARCH.optimism * _predicted_gain(point) > self._lowest + SEARCH.window
+
+    def _opened(self, point: SurfacePoint) -> SurfacePoint | None:
+        """A lower point with more pairs, if there is one."""
+        candidates = self._candidates(point)
+        room = self.starts.most_pairs - point.surface.model.layout.pairs
+        if (opened := opening.opened(point, candidates, room)) is None:
+            self._report(candidates.lowest)
+        return opened
+
+    def _candidates(self, point: SurfacePoint) -> Candidates:
+        """Slopes that were well above zero still hold for nearly the same state."""
+        for other, found in self._checked:
+            if other is point.trial or (
+                found.lowest > OPENING.margin
+                and are_close(other, point.trial, self.surface.overlap)
+            ):
+                return found
+        layout = point.surface.model.layout
+        valence = min(layout.closed, max(self.starts.valence - layout.pairs, 0))
+        valence *= layout.pairs < self.starts.most_pairs
+        is_aligned = layout.occupied > layout.closed and surface_of(point).is_for_search
+        margin = OPENING.aligned_margin if is_aligned else OPENING.margin
+        found = lowest_slopes(point, valence, self.starts.populations, margin)
+        self._checked.append((point.trial, found))
+        return found
+
+    def _report(self, lowest: float) -> None:
+        if np.isfinite(lowest):
+            self.listener.line(f"  No further pair opens: the lowest slope is {lowest:.3f} Eh.\n")
+
+
+def _predicted_gain(point: SurfacePoint) -> float:
+    return float(point.gradient @ point.precondition(point.gradient)) / 2
+
+
+def _is_level(point: SurfacePoint) -> bool:
+    layout = point.surface.model.layout
+    is_closed = layout.occupied == layout.closed
+    if is_closed and _predicted_gain(point) < SEARCH.least_gain * layout.closed:
+        return True
+    return bool(np.linalg.norm(point.gradient) < SEARCH.coarse_gradient)
+
+
+def _has_closed(point: SurfacePoint) -> bool:
+    return bool(opening.have_closed(point).any())
+
+
+def _without_closed(point: SurfacePoint) -> SurfacePoint:
+    return opening.closed(point, opening.have_closed(point))
+
+
+def _opening(before: SurfacePoint, after: SurfacePoint) -> str:
+    new = len(after.amplitudes) - len(before.amplitudes)
+    return "A pair opens" if new == 1 else f"{new} pairs open"

@@ -1,0 +1,219 @@
+"""Starts with other orbitals occupied, which no descent would reach.
+
+A state is reduced to a high-spin determinant, in which each broken pair is two unpaired electrons.
+One electron is moved, and the unpaired ones are coupled into pairs anew.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Indices, canonicalize
+from .._basis.populations import Populations
+from .._optimize.fields import KohnShamSurface
+from .._optimize.kohn_sham_parameters import SEARCH, TRANSFERS
+from .._optimize.surface import SurfacePoint
+from .._theory.layout import Layout
+from .coupling import couple
+from .determinant import Kind
+from .randomness import Randomness
+from .rearrangements import TITLES
+
+
+class _Transfer(NamedTuple):
+    """Of one electron between two orbitals of a high-spin determinant."""
+
+    cost: float  # an estimate, in Eh
+    kind: Kind
+    source: int
+    target: int
+    is_distant: bool
+
+    def of(self, electrons: Indices) -> Indices:
+        moved = electrons.copy()
+        moved[self.source] -= 1
+        moved[self.target] += 1
+        return moved
+
+
+@dataclass(frozen=True)
+class Starts:
+    surface: KohnShamSurface  # on the coarse grid
+    populations: Populations
+    valence: int  # doubly occupied orbitals
+    most_pairs: int
+
+    @property
+    def _layout(self) -> Layout:
+        """That with no pair."""
+        own = self.surface.model.layout
+        return Layout(own.doubly_occupied, 0, own.open, 1)
+
+    def first(self, orbitals: Array) -> SurfacePoint:
+        """The restricted determinant of the orbitals (K, M), in the order that they are filled."""
+        return self._point(self._layout, orbitals, np.zeros(0))
+
+    def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
+        """Paired anew, with each of the `most` cheapest transfers, and from higher spins."""
+        orbitals, electrons = _leading(best)
+        leading = self._determinant(orbitals, electrons) if best.amplitudes.size else best
+        high_spin, fields = leading.surface.model.layout, self.surface.fields
+        orbitals, fock, transfers = self._frontier(
+            orbitals, high_spin, fields.by_spin(leading.trial)
+        )
+        deltas = best.amplitudes[:, 0] ** 2
+        is_half_open = (deltas > TRANSFERS.broken_delta) & (deltas < TRANSFERS.first_delta)
+        if is_half_open.any() and leading.value < best.value + TRANSFERS.degenerate_gap:
+            amplitudes = np.sqrt(np.where(is_half_open, 0.5, deltas))
+            layout = best.surface.model.layout
+            yield "its pairs, fully broken", self.surface.point(layout, best.orbitals, amplitudes)
+        if high_spin.open > max(2, self._layout.open):
+            yield "the same orbitals, paired anew", self._paired(orbitals, electrons, fock)
+        tried = _distinct(each for each in transfers if high_spin.open or each.is_distant)[:most]
+        for transfer in tried:
+            yield TITLES[transfer.kind], self._paired(orbitals, transfer.of(electrons), fock)
+        if fields.local is not None:
+            by_spin, tried = fields.by_spin(leading.trial, local=True), []
+            orbitals, fock, transfers = self._frontier(orbitals, high_spin, by_spin)
+        for moved in self._low_high_spins(orbitals, electrons, transfers, leading.value):
+            if not any(np.array_equal(moved, each.of(electrons)) for each in tried):
+                yield "a low state of higher spin, paired", self._paired(orbitals, moved, fock)
+
+    def random(self, index: int, best: SurfacePoint) -> tuple[str, SurfacePoint]:
+        """Mixes the valence orbitals with the lowest empty ones, and breaks some pairs."""
+        random, layout = Randomness(self.surface.shells, index), self._layout
+        fock, own = self.surface.fields.at(best.trial).fock, best.surface.model.layout
+        closed, active, empty = np.hsplit(best.orbitals, [own.closed, own.occupied])
+        orbitals = np.hstack([canonicalize(closed, fock), active, canonicalize(empty, fock)])
+        window = slice(layout.closed - self.valence, own.occupied + SEARCH.random_empty)
+        orbitals[:, window] = random.rotated(orbitals[:, window], SEARCH.perturbation_angle)
+        most = min(SEARCH.most_random_pairs + own.pairs, self.most_pairs, self.valence)
+        broken = int(random.generator.integers(most + 1))
+        electrons = np.zeros(orbitals.shape[1], int)
+        electrons[: layout.reference + broken] = 1
+        electrons[: layout.closed - broken] = 2
+        return "occupied and empty orbitals, mixed", self._paired(orbitals, electrons, fock)
+
+    def _frontier(
+        self, orbitals: Array, layout: Layout, by_spin: Array
+    ) -> tuple[Array, Array, list[_Transfer]]:
+        """A determinant's canonical orbitals (K, M), its Fock matrix (K, K), and its transfers."""
+        (alpha, beta), fock = by_spin, by_spin.mean(axis=0)
+        closed, singly, empty = np.hsplit(orbitals, [layout.closed, layout.reference])
+        spaces = canonicalize(closed, beta), self._local(singly, fock), canonicalize(empty, alpha)
+        orbitals = np.hstack(spaces)
+        return orbitals, fock, self._transfers(orbitals, layout, alpha, beta)
+
+    def _low_high_spins(
+        self, orbitals: Array, electrons: Indices, transfers: list[_Transfer], energy: float
+    ) -> Iterator[Indices]:
+        """The electrons (M,) of determinants with one, two or more further pairs unpaired.
+
+        A broken pair lies near its triplet, so a low triplet or quintet marks a state that no slope
+        need lead to: a barrier may hide one pair, and two may gain only together. `energy` is that
+        of the determinant that the transfers start from.
+        """
+        for transfer in transfers:
+            has_room = self._layout.closed - np.sum(electrons == 2) < self.most_pairs
+            if has_room and (electrons[transfer.source], electrons[transfer.target]) == (2, 0):
+                electrons = transfer.of(electrons)
+                gap = self._determinant(orbitals, electrons).value - energy
+                if gap > TRANSFERS.highest_gap:
+                    return
+                if gap < TRANSFERS.low_gap:
+                    yield electrons
+
+    def _determinant(self, orbitals: Array, electrons: Indices) -> SurfacePoint:
+        """The high-spin one, whose orbitals (K, M) hold so many electrons (M,)."""
+        layout = Layout(int(np.sum(electrons == 2)), 0, int(np.sum(electrons == 1)), 1)
+        order = np.argsort(-electrons, kind="stable")
+        return self.surface.point(layout, orbitals[:, order], np.zeros(0))
+
+    def _transfers(
+        self, orbitals: Array, layout: Layout, alpha: Array, beta: Array
+    ) -> list[_Transfer]:
+        """Those that look cheap, the cheapest first."""
+        broken = self._layout.closed - layout.closed
+        first = layout.closed - min(TRANSFERS.sources, self.valence - broken)
+        window = orbitals[:, first : layout.reference + TRANSFERS.targets]
+        closed, singly, empty = np.split(
+            np.arange(window.shape[1]), [layout.closed - first, layout.reference - first]
+        )
+        up, down = (np.sum(window * (fock @ window), axis=0) for fock in (alpha, beta))
+        coulomb, exchange = self.surface.integrals.among(window)
+        kernel = self.surface.fields.hybrid.kernel
+        # The long-range operator levels off at 2ω/√π, which this formula joins to 1/r.
+        ceiling = 2 * kernel.omega / np.sqrt(np.pi)
+        exact = coulomb * (kernel.alpha + kernel.beta * ceiling / np.hypot(ceiling, coulomb))
+        rest = coulomb - exact
+        own = np.add.outer(np.diag(rest), np.diag(rest)) - 2 * rest
+        attraction = exact - TRANSFERS.self_repulsion * own
+        if (solvation := self.surface.solvation) is not None:
+            attraction -= solvation.model.transfer_energies(window, window)
+        routes = [(Kind.FILL, closed, down, singly, down), (Kind.MOVE, singly, up, empty, up)]
+        routes += [(Kind.BREAK, closed, down, empty, up)] * (broken < self.most_pairs)
+        routes += [(Kind.CLOSE, singly, up, singly, down)] * (broken > 0)
+        costs = [
+            (float(after[t] - before[s] - attraction[s, t]), kind, int(s), int(t))
+            for kind, sources, before, targets, after in routes
+            for s, t in product(sources, targets)
+            if s != t
+        ]
+        return [
+            _Transfer(cost, kind, first + s, first + t, exchange[s, t] < TRANSFERS.distant_exchange)
+            for cost, kind, s, t in sorted(costs, key=lambda each: each[0])
+            if cost < TRANSFERS.most_cost
+        ]
+
+    def _paired(self, orbitals: Array, electrons: Indices, fock: Array) -> SurfacePoint:
+        """The start from a determinant, whose orbitals (K, M) hold so many electrons (M,)."""
+        closed, singly, empty = (orbitals[:, electrons == count] for count in (2, 1, 0))
+        broken = self._layout.closed - closed.shape[1]
+        strong, vacants, unpaired = couple(self.surface, self._local(singly, fock), fock, broken)
+        point = self._point(
+            replace(self._layout, closed=closed.shape[1], pairs=broken),
+            np.hstack([closed, strong, unpaired, vacants, empty]),
+            np.full(broken, np.sqrt(TRANSFERS.first_delta)),
+        )
+        # With the old state's preconditioner, the first steps would often fall back into it.
+        self.surface.fields.at(point.trial)
+        return point
+
+    def _point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> SurfacePoint:
+        """Its symmetry is slightly broken, unless it is a closed shell."""
+        if layout.occupied > layout.closed:
+            window = slice(self._layout.closed - self.valence, layout.occupied + 1)
+            orbitals, random = orbitals.copy(), Randomness(self.surface.shells, 0)
+            angle = SEARCH.symmetry_breaking_angle
+            orbitals[:, window] = random.rotated(orbitals[:, window], angle)
+        return self.surface.point(layout, orbitals, amplitudes)
+
+    def _local(self, orbitals: Array, fock: Array) -> Array:
+        if orbitals.shape[1] < 2:
+            return orbitals
+        frame = Randomness(self.surface.shells, 0).frame(orbitals)
+        return self.populations.localize(orbitals @ frame, fock)
+
+
+def _distinct(transfers: Iterable[_Transfer]) -> list[_Transfer]:
+    """Of transfers in the order of their cost, those that no symmetry makes equal."""
+    kept: list[_Transfer] = []
+    for transfer in transfers:
+        costs = (other.cost for other in kept if other.kind is transfer.kind)
+        if all(transfer.cost - cost >= TRANSFERS.same_cost for cost in costs):
+            kept.append(transfer)
+    return kept
+
+
+def _leading(point: SurfacePoint) -> tuple[Array, Indices]:
+    """The orbitals (K, M) of the high-spin determinant, and their falling numbers of electrons."""
+    layout = point.surface.model.layout
+    electrons = np.zeros(point.orbitals.shape[1], int)
+    electrons[: layout.occupied] = np.rint(point.density.occupations / 2) * 2
+    electrons[np.flatnonzero(layout.is_open)] = 1
+    electrons[layout.members[point.amplitudes[:, 0] ** 2 > TRANSFERS.broken_delta]] = 1
+    order = np.argsort(-electrons, kind="stable")
+    return point.orbitals[:, order], electrons[order]

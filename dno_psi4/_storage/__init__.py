@@ -1,1 +1,0 @@
-"""The files that outlive a run. Each carries a format version."""

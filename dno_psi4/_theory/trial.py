@@ -1,0 +1,94 @@
+"""The trial state at which the terms are evaluated, with the integrals that they share."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._basis.shells import Shells
+from .._integrals.base import Integrals
+from .cumulant import Cumulant, Weights
+from .delta_no import DensityMatrices, HighSpin, Model
+from .state import State
+
+
+class Change(NamedTuple):
+    """A displacement of a trial state. It need not keep the orbitals orthonormal."""
+
+    orbitals: Array  # (K, n)
+    amplitudes: Array  # (k,), for k = pairs × vacants
+
+
+@dataclass(eq=False)
+class Trial:
+    """Orbitals and amplitudes. Each shared intermediate is computed once, when first needed."""
+
+    shells: Shells
+    core_hamiltonian: Array  # (K, K)
+    source: Integrals  # It holds the integrals over one set of orbitals at a time.
+    model: Model
+    orbitals: Array  # (K, n), C-contiguous
+    amplitudes: Array  # (pairs, vacants): √Δ
+    _repulsions: Array | None = field(default=None, init=False)
+
+    @cached_property
+    def density(self) -> DensityMatrices:
+        return self.model.at(self.amplitudes)
+
+    def state(self) -> State:
+        model = self.model
+        form = model.high_spin, model.self_consistent
+        return State(self.shells, model.layout, self.orbitals, self.amplitudes, *form)
+
+    @property
+    def cumulant(self) -> Cumulant:
+        """That of the self-consistent functionals."""
+        return Cumulant(self.model.layout, self.model.high_spin is not HighSpin.NONE)
+
+    @cached_property
+    def weights(self) -> Weights:
+        return self.cumulant.weights(self.amplitudes.ravel())
+
+    def displaced(self, change: Change, scale: float) -> "Trial":
+        amplitudes = self.amplitudes + scale * change.amplitudes.reshape(self.amplitudes.shape)
+        return replace(
+            self, orbitals=self.orbitals + scale * change.orbitals, amplitudes=amplitudes
+        )
+
+    @cached_property
+    def core_applied(self) -> Array:
+        """(K, n): the core Hamiltonian times the orbitals."""
+        return self.core_hamiltonian @ self.orbitals
+
+    @cached_property
+    def core_energies(self) -> Array:
+        """(n,): the integrals h_pp."""
+        return np.sum(self.orbitals * self.core_applied, axis=0)
+
+    @property
+    def integrals(self) -> Integrals:
+        """The two-electron integrals, transformed to these orbitals."""
+        self.source.transform(self.orbitals)
+        return self.source
+
+    def potential(self, weights: Array) -> Array:
+        """(K, n): column p is Σ_q (A_pq J^q + B_pq K^q) φ_p, for weights (A, B) as (2, n, n)."""
+        potential, repulsions = self.integrals.terms(weights)
+        if self._repulsions is None:  # They come with any potential at no cost.
+            self._repulsions = repulsions
+        return potential
+
+    @property
+    def repulsions(self) -> Array:
+        """(2, n, n): the Coulomb integrals (pp|qq) and the exchange integrals (pq|pq)."""
+        if self._repulsions is None:
+            self.potential(self.density.coupling)
+        assert self._repulsions is not None
+        return self._repulsions
+
+    @cached_property
+    def repulsion_hessian(self) -> Array:
+        """(k, k): of ΔNO's two-electron energy by the amplitudes, at fixed orbitals."""
+        return self.density.coupling_hessian(self.repulsions)

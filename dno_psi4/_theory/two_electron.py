@@ -1,0 +1,59 @@
+"""Energies that are weighted sums of the Coulomb and exchange integrals of the natural orbitals."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._arrays import Array
+from .delta_no import DensityMatrices
+from .term import Derivatives, Evaluation, NuclearGradient, Term
+from .trial import Change, Trial
+
+
+class RepulsionTerm(Term):
+    """Σ A_pq (pp|qq) + Σ B_pq (pq|pq), whose weights are functions of the amplitudes."""
+
+    @abstractmethod
+    def weights(self, density: DensityMatrices) -> Array:
+        """(2, n, n): A and B."""
+
+    @abstractmethod
+    def by_amplitude(self, density: DensityMatrices, repulsions: Array) -> Array:
+        """(k,): the energy's derivatives at fixed integrals (2, n, n)."""
+
+    def variables(self, energy: float) -> dict[str, float]:
+        """What the term publishes."""
+        return {}
+
+    def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
+        weights, derivatives = self.weights(trial.density), None
+        if electronic:
+            by_orbital = 4 * trial.potential(weights)
+            by_amplitude = self.by_amplitude(trial.density, trial.repulsions)
+            derivatives = Derivatives(by_orbital, by_amplitude)
+        energy = float(np.sum(weights * trial.repulsions))
+        gradient = NuclearGradient(repulsions=weights) if nuclear else None
+        return Evaluation(energy, derivatives, gradient, self.variables(energy))
+
+
+class TwoElectron(RepulsionTerm):
+    """The energy of ΔNO's two-electron density matrix, with its high-spin correction."""
+
+    def weights(self, density: DensityMatrices) -> Array:
+        return density.coupling
+
+    def by_amplitude(self, density: DensityMatrices, repulsions: Array) -> Array:
+        return density.coupling_gradient(repulsions)
+
+    def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
+        density = trial.density
+        weight_change = density.change(change.amplitudes)[1]
+        potential, repulsions = trial.integrals.response(
+            change.orbitals, density.coupling, weight_change, rough
+        )
+        by_amplitude = trial.repulsion_hessian @ change.amplitudes
+        return Derivatives(4 * potential, by_amplitude + density.coupling_gradient(repulsions))
+
+    def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
+        weight_change = trial.density.change(change.amplitudes)[1]
+        return NuclearGradient(repulsions=weight_change, repulsion_changes=trial.density.coupling)

@@ -1,5 +1,0 @@
-"""Harmonic vibrations, with the displaced gradients on any executor."""
-
-from .driver import vibrations
-
-__all__ = ["vibrations"]

@@ -1,0 +1,1 @@
+"""Scans and vibrations: many calculations, in this process or on an executor."""

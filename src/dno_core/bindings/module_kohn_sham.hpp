@@ -1,0 +1,176 @@
+// The argument checks of the kernels for the self-consistent functionals. It is part of module.cpp.
+#pragma once
+
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <exception>
+#include <memory>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "bindings/arrays.hpp"
+#include "xc/kohn_sham.hpp"
+#include "xc/libxc.hpp"
+
+namespace dno {
+
+// Calls f(row, point, element) for the rows ρ, σ and τ of an array (4 spins − 1, batch_size).
+template <class Arrays, class F>
+void for_each_variable(int spins, Arrays& arrays, F f) {
+  const int products = 2 * spins - 1;
+  for (Index g = 0; g < batch_size; ++g) {
+    for (int s = 0; s < spins; ++s) {
+      f(s, g, arrays.rho[spins * g + s]);
+      f(spins + products + s, g, arrays.tau[spins * g + s]);
+    }
+    for (int s = 0; s < products; ++s) f(spins + s, g, arrays.sigma[products * g + s]);
+  }
+}
+
+// A functional that Python evaluates, on one thread at a time.
+class PythonSemilocal : public Semilocal {
+ public:
+  PythonSemilocal(pybind11::function function, bool uses_tau)
+      : Semilocal(uses_tau), function_(std::move(function)) {}
+
+  void add(int spins, const LibxcArrays& in, Lane& energy, LibxcArrays& slopes) const override {
+    const pybind11::gil_scoped_acquire lock;
+    if (error_) return;
+    try {
+      const Index rows = 4 * spins - 1;
+      Array variables({rows, batch_size});
+      const Matrix given = matrix_out(variables);
+      for_each_variable(spins, in, [&](Index row, Index g, double x) { given(row, g) = x; });
+      const auto result = function_(variables).cast<Array>();
+      const ConstMatrix out = bulk_matrix_in(result, {1 + rows, batch_size}, "the result");
+      for (Index g = 0; g < batch_size; ++g) energy[g] += out(0, g);
+      for_each_variable(spins, slopes,
+                        [&](Index row, Index g, double& x) { x += out(1 + row, g); });
+    } catch (const std::exception&) {
+      error_ = std::current_exception();  // None may leave a parallel region.
+    }
+  }
+
+  void rethrow() const override {
+    if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+  }
+
+ private:
+  pybind11::function function_;
+  mutable std::exception_ptr error_;  // The interpreter's lock guards it.
+};
+
+inline std::shared_ptr<Semilocal> py_semilocal_of(pybind11::function function, bool uses_tau) {
+  return std::make_shared<PythonSemilocal>(std::move(function), uses_tau);
+}
+
+using PythonTerm =
+    std::tuple<std::string, int, double, std::map<std::string, double>, std::optional<double>>;
+
+inline std::shared_ptr<Semilocal> py_libxc_sum(const std::string& library,
+                                               const std::vector<PythonTerm>& given) {
+  std::vector<LibxcTerm> terms;
+  for (const auto& [name, rung, weight, parameters, least_density] : given) {
+    require(0 <= rung && rung <= 2, "a rung is 0, 1 or 2");
+    terms.push_back({name, static_cast<Rung>(rung), weight, parameters, least_density});
+  }
+  return libxc_sum(library, terms);
+}
+
+inline Array py_evaluate_semilocal(const Semilocal& functional, const Array& variables) {
+  const ConstMatrix given = matrix_in(variables, {any, any}, "variables");
+  require((given.rows == 3 || given.rows == 7) && 0 < given.cols && given.cols <= batch_size,
+          "variables must have 3 or 7 rows, and 1 to 96 columns");
+  const int spins = given.rows == 3 ? 1 : 2;
+  LibxcArrays in{};
+  for_each_variable(spins, in, [&](Index row, Index g, double& x) {
+    x = given(row, std::min(g, given.cols - 1));
+  });
+  Lane energy{};
+  LibxcArrays slopes{};
+  functional.add(spins, in, energy, slopes);
+  functional.rethrow();
+  Array result({1 + given.rows, given.cols});
+  const Matrix out = matrix_out(result);
+  std::copy_n(energy.begin(), out.cols, out.data);
+  for_each_variable(spins, slopes, [&](Index row, Index g, double x) {
+    if (g < out.cols) out(1 + row, g) = x;
+  });
+  return result;
+}
+
+inline BasisOnGrid py_basis_on_grid(std::vector<Shell> shells, const Array& points,
+                                    const Array& weights, bool tabulate) {
+  const auto xyz = matrix_in(points, {any, 3}, "points");
+  return {std::move(shells), xyz, vector_in(weights, xyz.rows, "weights"), tabulate};
+}
+
+inline ConstMatrix checked_orbitals(const Array& coefficients, Index functions) {
+  const auto c = matrix_in(coefficients, {functions, any}, "coefficients");
+  require(c.cols > 0, "there must be at least one orbital");
+  return c;
+}
+
+inline KohnShamState checked_state(const BasisOnGrid& grid, const Array& coefficients,
+                                   const Array& spins, const Array& pi, bool has_pairs) {
+  const auto c = checked_orbitals(coefficients, grid.functions());
+  const auto occupations = matrix_in(spins, {2, any}, "spins");
+  const Index m = occupations.cols;
+  require(m <= c.cols, "spins must have no more columns than the coefficients");
+  return {c, has_pairs, occupations, matrix_in(pi, {m, m}, "pi")};
+}
+
+inline pybind11::tuple py_integrate_functional(const Semilocal& parent, const BasisOnGrid& grid,
+                                               const Array& coefficients, const Array& spins,
+                                               const Array& pi, bool has_pairs,
+                                               bool moves_centers) {
+  const KohnShamState state = checked_state(grid, coefficients, spins, pi, has_pairs);
+  require(!moves_centers || !grid.is_tabulated(), "a table must not be asked to move");
+  const Index m = state.pi.rows;
+  Array energies = zeros({grid.points()});
+  Array by_coefficient = zeros({grid.functions(), state.coefficients.cols});
+  Array by_spin = zeros({2, m});
+  Array by_pi = zeros({m, m});
+  Array by_center = zeros({static_cast<Index>(grid.shells().size()), 3});
+  KohnShamDerivatives derivatives{matrix_out(by_coefficient), matrix_out(by_spin),
+                                  matrix_out(by_pi), std::nullopt};
+  if (moves_centers) derivatives.centers = matrix_out(by_center);
+  double* on_points = energies.mutable_data();
+  {
+    const pybind11::gil_scoped_release unlock;  // The functional may need it on any thread.
+    integrate_functional(parent, grid, state, on_points, derivatives);
+  }
+  parent.rethrow();
+  return pybind11::make_tuple(energies, by_coefficient, by_spin, by_pi, by_center);
+}
+
+inline pybind11::tuple py_functional_potentials(const Semilocal& parent, const BasisOnGrid& grid,
+                                                const Array& coefficients, const Array& spins,
+                                                const Array& pi, bool has_pairs) {
+  const KohnShamState state = checked_state(grid, coefficients, spins, pi, has_pairs);
+  Array potentials = zeros({2, grid.functions(), grid.functions()});
+  Array on_points = zeros({2, grid.points()});
+  const Stack<double> matrices = stack_out(potentials);
+  const Matrix values = matrix_out(on_points);
+  {
+    const pybind11::gil_scoped_release unlock;
+    functional_potentials(parent, grid, state, matrices, values);
+  }
+  parent.rethrow();
+  return pybind11::make_tuple(potentials, on_points);
+}
+
+inline Array py_pull_back_on_top(const BasisOnGrid& grid, const Array& factors,
+                                 const Array& coefficients, const Array& pi) {
+  const auto c = checked_orbitals(coefficients, grid.functions());
+  Array by_coefficient = zeros({c.rows, c.cols});
+  pull_back_on_top(grid, vector_in(factors, grid.points(), "factors"), c,
+                   matrix_in(pi, {c.cols, c.cols}, "pi"), matrix_out(by_coefficient));
+  return by_coefficient;
+}
+
+}  // namespace dno

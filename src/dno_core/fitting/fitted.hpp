@@ -1,0 +1,59 @@
+// The two-electron energy Σ A_pq (pp|qq) + B_pq (pq|pq) and its derivatives, from fitted integrals.
+//
+// The fitting functions can come in blocks, whose results add up. `half` is the output of
+// half_transform, and TwoElectronTerms must be zero on entry.
+#pragma once
+
+#include "fitting/tiling.hpp"
+#include "linalg/view.hpp"
+
+namespace dno {
+
+struct Coupling {
+  ConstMatrix coulomb;   // A (n, n), symmetric
+  ConstMatrix exchange;  // B (n, n), symmetric
+};
+
+struct TwoElectronTerms {
+  Matrix potential;  // (K, n): column p is Σ_q (A_pq J^q + B_pq K^q) φ_p
+  Matrix coulomb;    // (n, n): (pp|qq)
+  Matrix exchange;   // (n, n): (pq|pq)
+};
+
+void add_fitted_terms(Stack<const double> half, Coupling coupling, TwoElectronTerms terms);
+
+// The same terms in one pass that stores nothing, with products in the precision T. The pass also
+// adds to `coulomb` the Coulomb matrix of `density`, in double precision. Both are tiled, as
+// (0 or 1, tiling.size()), and the density counts both triangles. There may be no orbitals.
+template <class T>
+void add_fitted_pass(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,
+                     Coupling coupling, TwoElectronTerms terms, ConstMatrix density,
+                     Matrix coulomb);
+
+// The first-order change of those terms when the orbitals change by `change` (K, n) and the
+// coupling by `coupling_change`: the heavy part of a Hessian-vector product. T is the precision of
+// the matrix products, and S that of the stored integrals. 2 K² n + 6 K n² flops a row.
+template <class T, class S>
+void add_fitted_response(const Tiling& tiling, View<const S> integrals, Stack<const S> half,
+                         ConstMatrix orbitals, ConstMatrix change, Coupling coupling,
+                         Coupling coupling_change, TwoElectronTerms terms);
+
+// The whole change of those terms, to all orders, which is also added to `half`. `midway` is the
+// orbitals plus half of `change`, and `coupling` the one after its change. The error of single
+// precision is a share of the change, not of the terms.
+void add_fitted_advance(const Tiling& tiling, View<const float> integrals, Stack<float> half,
+                        ConstMatrix midway, ConstMatrix change, Coupling coupling,
+                        Coupling coupling_change, TwoElectronTerms terms);
+
+// exchange[q] (K, K) += (qμ|qν)
+template <class S>
+void add_fitted_exchange(Stack<const S> half, Stack<S> exchange);
+
+// Adds the Coulomb matrix (1, tiling.size()) and the lower triangle of the exchange matrix (K, K)
+// of the density Σ φφ over the orbitals (K, n). T is the precision of the products. It is faster if
+// neighbouring orbitals are zero outside a range of the functions.
+template <class T>
+void add_fitted_field(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,
+                      Matrix coulomb, Matrix exchange);
+
+}  // namespace dno

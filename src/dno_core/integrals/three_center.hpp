@@ -1,0 +1,35 @@
+// The three-centre Coulomb integrals (Q|μν) and their derivatives, in atomic units.
+// With the constant one as the only ν they are the two-centre integrals (Q|μ).
+#pragma once
+
+#include "integrals/hermite.hpp"
+#include "linalg/view.hpp"
+
+namespace dno {
+
+struct ThreeCenterBlock {
+  Basis fitting;
+  Basis left;
+  Basis right;
+  bool symmetric = false;  // Left and right are the same shells.
+  double omega = 0;        // If it is positive, the operator is erf(omega r)/r.
+};
+
+// Writes integrals (Q, μ, ν).
+void three_center_integrals(const ThreeCenterBlock& block, Stack<double> integrals);
+
+// By the centres of the functions of each of the three sets, each (functions, 3), and added to.
+// Only the sums over each shell have a meaning.
+struct ThreeCenterDerivatives {
+  Matrix fitting;
+  Matrix left;
+  Matrix right;
+};
+
+// The derivatives of Σ weights · integrals, for weights (Q, μ, ν). None is stored on the way.
+// In a symmetric block, and for shells at one place, only the sum of those by the left and the
+// right centres is right.
+void pull_back_three_center(const ThreeCenterBlock& block, Stack<const double> weights,
+                            const ThreeCenterDerivatives& derivatives);
+
+}  // namespace dno
