@@ -15,14 +15,13 @@ import psi4
 
 from dno_psi4 import DNOWarning
 from dno_psi4._arrays import Array
-from dno_psi4._driver.methods import build_method
+from dno_psi4._driver.calculation import Calculation
 from dno_psi4._driver.options import parse_all
-from dno_psi4._driver.procedures import prepare
 from dno_psi4._files import replacing
 from dno_psi4._psi4 import grid
 from dno_psi4._psi4.system import System
 from dno_psi4._theory import ot26, quadrature
-from dno_psi4._theory.method import total_of
+from dno_psi4._theory.energy import total_of
 from dno_psi4._theory.natural_exchange import NaturalExchange
 from dno_psi4._theory.registry import methods
 from dno_psi4._theory.state import State
@@ -62,16 +61,18 @@ def _solve(
     start = time.process_time()
     start_psi4(species.basis, memory)
     system, chosen = System({"molecule": psi4.geometry(species.geometry)}), parse_all(options)
-    job = prepare(search, system, chosen)
+    job = Calculation(search, system, chosen)
     with job.solve(job.plan()) as solution:
         point, variables = solution.point, solution.energy.variables
         if search not in SEARCHES:
             found = {search: point.value, f"{search} pairs": len(point.amplitudes)}
-            found[parent_of(search)] = unrestricted.lowest_energy(point)
+            found[parent_of(search)] = unrestricted.lowest_energy(
+                point, np.array(solution.wfn.Fa())
+            )
             return found | {"seconds": time.process_time() - start}
         for method in SEARCHES[search]:
             if total_of(method) not in variables:
-                terms = build_method(method, system, chosen)
+                terms = Calculation(method, system, chosen).method.energy
                 variables |= terms.evaluate(point.trial, point.surface.nuclear_energy).variables
         found = {method: variables[total_of(method)] for method in SEARCHES[search]}
         if search == FITTED:

@@ -6,7 +6,7 @@ giving the open pairs' electrons their spins, and is followed down any instabili
 integrals and grids with the self-consistent method, so that the two differ only in their states.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -15,7 +15,6 @@ import numpy as np
 from dno_psi4._arrays import Array, complement, rotated
 from dno_psi4._numerics import quasi_newton
 from dno_psi4._numerics.iterative import IterativeSolver
-from dno_psi4._optimize.fields import KohnShamSurface, surface_of
 from dno_psi4._optimize.kohn_sham_parameters import (
     COARSE_GRID,
     CONVERGENCE,
@@ -23,11 +22,10 @@ from dno_psi4._optimize.kohn_sham_parameters import (
     SEARCH,
     STABILITY,
 )
-from dno_psi4._optimize.surface import SurfacePoint
-from dno_psi4._theory.cumulant import Weights
-from dno_psi4._theory.delta_no import Model
+from dno_psi4._optimize.surface import Surface, SurfacePoint
+from dno_psi4._theory.cumulant import Cumulant, SelfConsistentModel, Weights
 from dno_psi4._theory.layout import Layout
-from dno_psi4._theory.term import Term, total
+from dno_psi4._theory.term import Level, total
 from dno_psi4._theory.trial import Change, Trial
 
 _MOST_ITERATIONS = 100
@@ -38,37 +36,35 @@ _PLAINLY_STABLE = 0.02  # A closed shell with no lower eigenvalue on the coarse 
 _SOLVER = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=STABILITY)
 
 
-@dataclass(eq=False)
-class _SpinOrbitals(Trial):
+@dataclass(frozen=True)
+class _Unrestricted(SelfConsistentModel):
     """Each orbital holds one electron, and the first `alpha` have that spin."""
 
     alpha: int = 0
 
-    @cached_property
-    def weights(self) -> Weights:
-        count = self.orbitals.shape[1]
+    def at(self, amplitudes: Array) -> Cumulant:
+        density, count = super().at(amplitudes), self.layout.occupied
         spins = np.where(np.arange(count) < self.alpha, 1.0, -1.0)
         exchange = -np.outer(spins, spins) / 4
-        return Weights(np.ones(count), spins, np.array([0 * exchange, exchange]))
+        density.weights = Weights(np.ones(count), spins, np.array([0 * exchange, exchange]))
+        return density
 
 
 class _Determinant:
     """A point whose coordinates are each spin's rotations into its empty orbitals."""
 
-    def __init__(
-        self, surface: KohnShamSurface, terms: tuple[Term, ...], fock: Array, orbitals: list[Array]
-    ) -> None:
+    def __init__(self, surface: Surface, fock: Array, orbitals: list[Array]) -> None:
         """From each spin's orbitals (K, M). `fock` (K, K) only preconditions."""
-        self._surface, self._terms, self._fock, self._orbitals = surface, terms, fock, orbitals
+        self._surface, self._fock, self._orbitals = surface, fock, orbitals
         layout = surface.model.layout
         self._counts = layout.reference, layout.doubly_occupied
         occupied = np.hstack([c[:, :n] for c, n in zip(orbitals, self._counts, strict=True)])
-        model = Model(Layout(0, 0, occupied.shape[1], 1))
+        model = _Unrestricted(Layout(0, 0, occupied.shape[1], 1), alpha=self._counts[0])
         fixed = surface.shells, surface.hamiltonian, surface.integrals, model
-        self._trial = _SpinOrbitals(*fixed, occupied, np.zeros((0, 1)), self._counts[0])
-        found = [term.evaluate(self._trial, electronic=True) for term in terms]
+        self._trial = Trial(*fixed, occupied, np.zeros((0, 1)))
+        found = [term.evaluate(self._trial, electronic=True) for term in surface.terms]
         self.value = surface.nuclear_energy + sum(each.energy for each in found)
-        self.noise = replace(surface, terms=terms).noise(self.value)
+        self.noise = surface.noise(self.value)
         slopes = self._in_orbitals(total(each.derivatives for each in found).orbitals)
         self._levels = [f[:n] for f, n in zip(slopes, self._counts, strict=True)]
         self.gradient = self._joined([f[n:] for f, n in zip(slopes, self._counts, strict=True)])
@@ -85,8 +81,8 @@ class _Determinant:
         shapes = [(self._surface.orbital_count - n, n) for n in self._counts]
         return list(map(np.reshape, np.split(vector, [np.prod(shapes[0])]), shapes))
 
-    def on(self, terms: tuple[Term, ...]) -> "_Determinant":
-        return _Determinant(self._surface, terms, self._fock, self._orbitals)
+    def on(self, surface: Surface) -> "_Determinant":
+        return _Determinant(surface, self._fock, self._orbitals)
 
     def moved(self, step: Array) -> "_Determinant":
         orbitals = []
@@ -94,17 +90,17 @@ class _Determinant:
             generator = np.zeros((c.shape[1],) * 2)
             generator[n:, :n] = block
             orbitals.append(rotated(c, generator - generator.T, n) if n else c)
-        return _Determinant(self._surface, self._terms, self._fock, orbitals)
+        return _Determinant(self._surface, self._fock, orbitals)
 
     def continues(self, earlier: "_Determinant") -> bool:
         return True
 
     def coarse(self) -> "_Determinant | None":
         surface = self._surface
-        return self.on(surface.coarse_terms) if self._terms is surface.terms else None
+        return self.on(surface.at(Level.COARSE)) if surface.level is Level.FINE else None
 
     def in_place_of(self, other: "_Determinant") -> "_Determinant":
-        return other.on(self._terms)
+        return other.on(self._surface)
 
     @cached_property
     def _canonical(self) -> list[tuple[Array, Array, Array]]:
@@ -125,7 +121,7 @@ class _Determinant:
         blocks, counts = self._blocks(vector), self._counts
         moved = [c[:, n:] @ x for c, x, n in zip(self._orbitals, blocks, counts, strict=True)]
         change = Change(np.hstack(moved), np.zeros(0))
-        response = total(term.response(self._trial, change, rough) for term in self._terms)
+        response = total(term.response(self._trial, change, rough) for term in self._surface.terms)
         parts = zip(self._in_orbitals(response.orbitals), blocks, self._levels, counts, strict=True)
         return self._joined([f[n:] - x @ levels for f, x, levels, n in parts])
 
@@ -151,11 +147,10 @@ def _starts(point: SurfacePoint) -> list[list[Array]]:
     return found
 
 
-def lowest_energy(point: SurfacePoint) -> float:
-    """In Eh, from the minimum of a self-consistent functional, whose integrals must still exist."""
-    surface = surface_of(point)
-    fock = surface.fields.near(point.trial).fock
-    starts = [_Determinant(surface, surface.search_terms, fock, c) for c in _starts(point)]
+def lowest_energy(point: SurfacePoint, fock: Array) -> float:
+    """In Eh, from a minimum whose integrals still exist, and its Kohn–Sham matrix (K, K)."""
+    surface = point.surface
+    starts = [_Determinant(surface.at(Level.SEARCH), fock, c) for c in _starts(point)]
     layout = surface.model.layout
     if layout.occupied == layout.closed and _SOLVER.lowest_mode(starts[0])[0] > _PLAINLY_STABLE:
         return point.value
@@ -172,7 +167,7 @@ def lowest_energy(point: SurfacePoint) -> float:
         quasi_newton.minimize(start, _MOST_ITERATIONS, known_eigenvalue=is_level, **settings).point
         for start in sorted(starts, key=lambda each: each.value)[:_MOST_STARTS]
     ]
-    lowest = min(ends, key=lambda each: each.value).on(surface.terms)
+    lowest = min(ends, key=lambda each: each.value).on(surface)
     outcome = quasi_newton.minimize(lowest, _MOST_ITERATIONS, **settings)
     if outcome.lowest_eigenvalue is None:
         raise RuntimeError("The parent's unrestricted solution did not converge.")

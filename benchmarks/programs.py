@@ -91,9 +91,9 @@ def open_pairs(geometry: str, basis: str) -> tuple[int, str]:
 def one_build(geometry: str, scf_type: str) -> tuple[float, float]:
     """In def2-SVP: the wall times of the set-up and of one pass, with any integrals on the disk."""
     psi4 = start_psi4(geometry, "def2-svp")
+    from dno_psi4._driver.calculation import Calculation
     from dno_psi4._driver.options import Options
-    from dno_psi4._driver.self_consistent import SelfConsistentCalculation
-    from dno_psi4._integrals.hybrid import Kernel, Variables
+    from dno_psi4._integrals.hybrid import ExchangeOperator, Variables
     from dno_psi4._psi4 import integrals
     from dno_psi4._psi4.system import System
     from dno_psi4._psi4.threads import threads
@@ -103,11 +103,11 @@ def one_build(geometry: str, scf_type: str) -> tuple[float, float]:
     at = Variables(np.array(scf.Ca_subset("AO", "OCC")), np.zeros(0), np.zeros((2, 0, 0)))
     psi4.set_options({"scf_type": scf_type})
     system = System({"molecule": scf.molecule()})
-    plan = SelfConsistentCalculation("dno-b3lyp", system, Options()).plan()
+    plan = Calculation("dno-b3lyp", system, Options()).plan()
     plan = replace(plan, block_rows=256, three_index_on_disk=True)
     with contextlib.ExitStack() as stack, threads(THREADS):
         start = time.perf_counter()
-        hybrid = integrals.build_hybrid(system, plan, Kernel(0.2), stack)[0]
+        hybrid = integrals.build_hybrid(system, plan, ExchangeOperator(0.2), stack)[0]
         ready = time.perf_counter()
         hybrid.derivatives(at, np.zeros((0, 2), int))
         return ready - start, time.perf_counter() - ready

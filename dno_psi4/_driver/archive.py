@@ -13,8 +13,8 @@ import numpy as np
 from .._basis.shells import Shells
 from .._errors import ValidationError
 from .._files import replacing
-from .._theory.delta_no import HighSpin
 from .._theory.layout import Layout
+from .._theory.pair_model import HighSpin
 from .._theory.state import State
 
 # What NumPy, zipfile and our own checks raise for a file that is not what it should be.

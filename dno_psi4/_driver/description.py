@@ -8,28 +8,19 @@ from .._basis.symmetry import asymmetry
 from .._optimize.parameters import OPEN_SINGLET
 from .._optimize.surface import Surface
 from .._psi4.molecules import atom_names
-from .._psi4.system import System
-from .._theory.functional import Functional
-from .._theory.parent import Parent
 from .._theory.state import State
-from . import battery, diagnostics
-from .report import Report
+from . import diagnostics
+from .method import Method
 
 
 def describe(
-    state: State,
-    system: System,
-    surface: Surface,
-    fock: Array,
-    report: Report,
-    functional: Functional | Parent,
-    weight: float | None,
+    state: State, method: Method, surface: Surface, fock: Array, weight: float | None
 ) -> dict[str, Any]:
     """Reports the state's pairs, open shells and faults, and returns their variables.
 
-    The functional is one that was added to ΔNO, or a parent. `weight` is an open singlet's
-    ground-state weight.
+    `weight` is an open singlet's ground-state weight.
     """
+    system, report = method.system, method.report
     shells, overlap, populations = surface.shells, surface.overlap, surface.populations
     atoms = atom_names(system.molecule)
     report.pairs(state, populations, atoms)
@@ -54,16 +45,6 @@ def describe(
         density = (state.orbitals * state.density.occupations) @ state.orbitals.T
         in_cavity = system.solvent is not None
         if found := asymmetry(shells, overlap, density, system.dipole(density), in_cavity):
-            all_paired = state.layout.pairs >= system.electrons.valence_pairs()
-            diagnostics.warn_of_broken_symmetry(found, atoms, all_paired, state.self_consistent)
-    if isinstance(functional, Parent):
-        diagnostics.check_aligned_spins(state, populations, atoms)
-        battery.check(functional.name, state, populations, report)
-        diagnostics.check_shared_charge(state, unpaired, populations, atoms)
-        diagnostics.check_fractional_charge(state, populations, atoms)
-    else:
-        if functional.fails_for_one_centre_pairs:
-            diagnostics.check_one_centre_pairs(state, populations, atoms)
-        if functional.integrands:
-            diagnostics.check_shared_charge(state, unpaired, populations, atoms)
+            diagnostics.warn_of_broken_symmetry(found, atoms, method.advice_on_asymmetry(state))
+    method.check_state(state, surface, unpaired)
     return variables

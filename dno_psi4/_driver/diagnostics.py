@@ -12,7 +12,7 @@ from .._basis.populations import Populations
 from .._basis.symmetry import Asymmetry, forbidden_anisotropy
 from .._psi4.user_warnings import warn
 from .._search.parameters import STARTS
-from .._theory.delta_no import HighSpin
+from .._theory.pair_model import HighSpin
 from .._theory.state import State
 from .._theory.valence import is_transition_metal
 
@@ -66,12 +66,6 @@ equal ones, as an s2 shell does. Only the mean over the equal directions has a m
 _SOFT_MODE = """\
 The polarizability is not reliable, since the field drives a mode that has almost no curvature.
 The state is degenerate or nearly so. Lower dno_convergence, or work in a finite field."""
-_ONE_LEWIS_STRUCTURE = """\
-Unless the state is degenerate, this comes from the model, which settles on one Lewis
-structure. Dipoles, charges and forces inherit it."""
-_LOCALIZED = """\
-Unless the state is degenerate, an open shell or a pair has settled on one of several equal
-places. Dipoles, charges and forces inherit it."""
 
 
 def check_one_centre_pairs(state: State, populations: Populations, atoms: Sequence[str]) -> None:
@@ -166,9 +160,7 @@ def check_tensor(quantity: str, tensor: Array, state: State) -> None:
         warn(f"anisotropic {quantity}", _ANISOTROPIC.format(quantity=quantity, share=share))
 
 
-def warn_of_broken_symmetry(
-    found: Asymmetry, atoms: Sequence[str], all_paired: bool, self_consistent: bool
-) -> None:
+def warn_of_broken_symmetry(found: Asymmetry, atoms: Sequence[str], advice: str) -> None:
     lines = ["The DNO density breaks the symmetry of the nuclei."]
     if found.dipole is not None:
         lines.append(f"It has a dipole of {found.dipole * _DEBYE:.3f} D that they forbid.")
@@ -178,11 +170,6 @@ def warn_of_broken_symmetry(
     if found.bonds is not None:
         one, other = (f"{atoms[a]}-{atoms[b]}" for a, b in found.bonds[1:])
         lines.append(f"The bond orders of {one} and {other} differ by {found.bonds[0]:.3f}.")
-    lines.append(_LOCALIZED if self_consistent else _ONE_LEWIS_STRUCTURE)
-    if not (all_paired or self_consistent):
-        lines.append(
-            "`set dno_pairs valence` correlates equivalent lone pairs alike, and often removes "
-            "most of it."
-        )
+    lines.append(advice)
     lines.append("A structure can follow this density only with `symmetry c1` in the molecule.")
     warn("asymmetric density", "\n".join(lines))

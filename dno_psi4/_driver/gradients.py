@@ -15,23 +15,28 @@ from .._psi4.surroundings import Surroundings
 from .._psi4.system import System
 from .._psi4.user_warnings import collecting, warn
 from . import output
-from .job import Job
+from .calculation import Calculation
 from .properties import energy_and_dipole, publish_dipoles, publish_polarizability
 from .summary import Summary
 
 _BROKEN_SYMMETRY = 1e-4  # Eh/bohr of gradient outside the molecule's point group
 
 
-def compute(job: Job, keywords: dict[str, Any]) -> Any:
+def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
     """The wavefunction, with its gradient. The keywords set up any displaced geometries."""
     if job.system.is_composite:
         raise ValidationError(
             f"There is no analytic gradient with scf_type {job.system.scf_type}. Use df or direct."
         )
-    tiles = job.plan().tiles  # Too little memory for even the energy is an error.
+    method, tiles = (
+        job.method,
+        job.plan().tiles,
+    )  # Too little memory for even the energy is an error.
     obstacle = derivatives.obstacle(job.system)
     try:
-        plan = job.plan(derivatives.memory(job.system, job.layout, tiles, job.is_variational))
+        plan = job.plan(
+            derivatives.memory(job.system, method.model.layout, tiles, method.is_variational)
+        )
     except ValidationError:
         obstacle = "this little memory"
     if obstacle is None:
@@ -51,15 +56,15 @@ def compute(job: Job, keywords: dict[str, Any]) -> Any:
     return wfn
 
 
-def _analytic(job: Job, plan: Plan) -> tuple[Any, Array]:
+def _analytic(job: Calculation, plan: Plan) -> tuple[Any, Array]:
     system = job.system
     with job.solve(plan, differentiate=True) as solution:
         density = solution.relaxed_density()
-        gradient = solution.integral_gradient(system, density)
+        gradient = job.method.integral_gradient(solution.point, density)
         gradient += density.explicit_gradient
         if not system.is_isolated:
             gradient += _in_surroundings(system, plan, density.one_electron, solution.wfn)
-        elif job.name != "dno" and system.solvent is None:  # A cavity's torque is not slight.
+        elif job.method.has_grid and system.solvent is None:  # A cavity's torque is not slight.
             # The grid does not rotate. Its slight torque is a large force on short arms.
             gradient = without_torque(system.shells.geometry, gradient)
         publish_dipoles(job, solution, density)
@@ -78,7 +83,7 @@ def _in_surroundings(system: System, plan: Plan, density: Array, wfn: Any) -> Ar
     return by_atom
 
 
-def _differences(job: Job, keywords: dict[str, Any]) -> differences.Differences:
+def _differences(job: Calculation, keywords: dict[str, Any]) -> differences.Differences:
     """The displaced geometries start from the solution that `job` has just found."""
 
     def energy(geometry: Array) -> float:
@@ -90,7 +95,7 @@ def _differences(job: Job, keywords: dict[str, Any]) -> differences.Differences:
             with output.held_back() if is_brief else nullcontext():
                 system = System({**keywords, "molecule": molecule}, job.caller)
                 options = replace(job.options, checkpoint=None)
-                nearby = type(job)(job.name, system, options, job.caller)
+                nearby = Calculation(job.name, system, options, job.caller)
                 with nearby.solve(nearby.plan()) as solution:
                     found = solution.energy.differentiated
             if is_brief:
@@ -100,7 +105,7 @@ def _differences(job: Job, keywords: dict[str, Any]) -> differences.Differences:
     return differences.Differences(job.system, energy)
 
 
-def _symmetrized(job: Job, gradient: Array) -> Array:
+def _symmetrized(job: Calculation, gradient: Array) -> Array:
     """Psi4's optimiser and finite differences assume the point group. The energy may break it."""
     symmetric = molecules.symmetric_part_of(job.system.original, gradient)
     is_held = job.caller.takes_hessian or job.caller.optimizes
@@ -114,21 +119,21 @@ def _symmetrized(job: Job, gradient: Array) -> Array:
     return gradient
 
 
-def check_psi4s_differences(job: Job, keywords: dict[str, Any]) -> None:
+def check_psi4s_differences(job: Calculation, keywords: dict[str, Any]) -> None:
     """Psi4 lays them out before it calls us, along symmetric motions alone."""
     tolerated = _BROKEN_SYMMETRY if job.system.is_isolated else 0.1 * _BROKEN_SYMMETRY
     if _differences(job, keywords).asymmetry() > tolerated:
         _object_to_point_group(job)
 
 
-def _broken_symmetry(job: Job) -> str:
+def _broken_symmetry(job: Calculation) -> str:
     culprit = "lowest DNO solution" if job.system.is_isolated else "energy in this field"
     return (
         f"The {culprit} breaks the molecule's {job.system.original.schoenflies_symbol()} symmetry"
     )
 
 
-def _object_to_point_group(job: Job) -> None:
+def _object_to_point_group(job: Calculation) -> None:
     finding, remedy = _broken_symmetry(job), "Add `symmetry c1` to the molecule."
     if job.caller.takes_hessian:
         remedy += " dno_psi4.vibrations assumes no symmetry."

@@ -5,31 +5,18 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from .._psi4 import differences, exports, internals, parent, user_warnings, wavefunction
-from .._psi4.caller import Caller, read_caller
+from .._psi4.caller import read_caller
 from .._psi4.compat import core, p4util, psi4
 from .._psi4.options import temporarily
 from .._psi4.system import System
-from .._theory.method import total_of
-from .._theory.registry import methods
+from .._theory.energy import total_of
 from . import declaration, gradients, output, properties, refusals
 from .calculation import Calculation
-from .job import Job
 from .keywords import warn_of_unread
-from .methods import is_self_consistent
-from .options import Options
-from .self_consistent import SelfConsistentCalculation
+from .methods import all_methods
 from .summary import Summary
 
 _SAME_ENERGY = 1e-9  # Eh
-
-
-def all_methods() -> list[str]:
-    return [*methods(), *parent.method_names()]
-
-
-def prepare(method: str, system: System, options: Options, caller: Caller | None = None) -> Job:
-    kind = SelfConsistentCalculation if is_self_consistent(method) else Calculation
-    return kind(method, system, options, caller)
 
 
 def register() -> None:
@@ -52,7 +39,7 @@ def register_method(method: str) -> None:
     psi4.driver.driver_cbs.VARH[method] = {"hf": total_of("hf"), method: total_of(method)}
 
 
-def _run(method: str, keywords: dict[str, Any], work: Callable[[Job], Any]) -> Any:
+def _run(method: str, keywords: dict[str, Any], work: Callable[[Calculation], Any]) -> Any:
     """The wavefunction that `work` returns. Its output is a summary's one line, or ends in one."""
     caller = read_caller()
     is_brief = caller.is_brief and not output.is_verbose()
@@ -67,7 +54,7 @@ def _run(method: str, keywords: dict[str, Any], work: Callable[[Job], Any]) -> A
         warn_of_unread([*caller.keywords, keywords][0])
         if caller.takes_hessian:
             differences.settings()  # It refuses a step that is too short.
-        wfn = work(prepare(method, System(keywords, caller), options, caller))
+        wfn = work(Calculation(method, System(keywords, caller), options, caller))
     summary = Summary.of(method, wfn, warnings)
     if is_brief:
         summary.write_line(caller.summaries)
@@ -102,7 +89,7 @@ def _summarize() -> None:
 
 
 def run_dno(name: str, **keywords: Any) -> Any:
-    def work(job: Job) -> Any:
+    def work(job: Calculation) -> Any:
         if not job.caller.moves_atoms:
             return properties.energy_and_dipole(job, relaxed=False)
         # These are Psi4's own finite differences. They ask for the undisplaced geometry first, and

@@ -16,7 +16,7 @@ from .._psi4.user_warnings import warn
 from .._response.polarizability import polarizability
 from .._response.z_vector import RelaxedDensity
 from . import diagnostics, output
-from .job import Job, Solution
+from .calculation import Calculation, Solution
 
 # These are derivatives of the energy, so a functional's have to be relaxed.
 _ELECTROSTATIC = ("DIPOLE", "QUADRUPOLE", "MULTIPOLE", "ESP_AT_NUCLEI", "GRID_ESP", "GRID_FIELD")
@@ -27,7 +27,7 @@ The response equations did not converge, so the dipole is that of plain DNO.
 So are any infrared intensities. The energy and its derivatives are not affected."""
 
 
-def compute(job: Job, wanted: list[str]) -> Any:
+def compute(job: Calculation, wanted: list[str]) -> Any:
     """The wavefunction, with the properties of these upper-case names."""
     if responds := _POLARIZABILITY in wanted:
         check_polarizability(job)
@@ -46,16 +46,16 @@ def compute(job: Job, wanted: list[str]) -> Any:
         if density is not None and electrostatic != ["DIPOLE"]:
             with wavefunction.with_density(solution.wfn, density.one_electron):
                 psi4.oeprop(solution.wfn, *electrostatic, title=job.name.upper())
-            if job.is_variational and job.system.is_isolated:
+            if job.method.is_variational and job.system.is_isolated:
                 moment = job.system.second_moment(density.one_electron)
                 diagnostics.check_tensor("second moment", moment, solution.point.state())
         publish_dipoles(job, solution, density)
         return solution.wfn
 
 
-def energy_and_dipole(job: Job, relaxed: bool) -> Any:
+def energy_and_dipole(job: Calculation, relaxed: bool) -> Any:
     """The wavefunction of an energy call."""
-    relaxed = relaxed and not job.is_variational
+    relaxed = relaxed and not job.method.is_variational
     with job.solve(job.plan(), differentiate=relaxed) as solution:
         density = None
         if relaxed:
@@ -69,8 +69,8 @@ def energy_and_dipole(job: Job, relaxed: bool) -> Any:
         return solution.wfn
 
 
-def check_polarizability(job: Job) -> None:
-    if not job.is_variational:
+def check_polarizability(job: Calculation) -> None:
+    if not job.method.is_variational:
         raise ValidationError(
             f"{job.name} adds its functional after the minimisation, and has no polarizability. "
             "Use a self-consistent functional such as dno-b3lyp, or plain dno."
@@ -79,7 +79,7 @@ def check_polarizability(job: Job) -> None:
         job.system.solvent.check_optical()
 
 
-def publish_polarizability(job: Job, solution: Solution) -> None:
+def publish_polarizability(job: Calculation, solution: Solution) -> None:
     dipoles = np.array([part.np for part in core.MintsHelper(job.system.basis).ao_dipole()])
     try:
         tensor, is_reliable = polarizability(solution.point, dipoles)
@@ -94,11 +94,11 @@ def publish_polarizability(job: Job, solution: Solution) -> None:
     wavefunction.publish(solution.wfn, dict(parts))
 
 
-def publish_dipoles(job: Job, solution: Solution, density: RelaxedDensity | None) -> None:
+def publish_dipoles(job: Calculation, solution: Solution, density: RelaxedDensity | None) -> None:
     """That of the ΔNO state and, given its relaxed density, the method's own."""
     dipole = _dipole(job.system, solution.wfn)
     variables = compat.dipole_variables("DNO", dipole)
-    if job.is_variational:
+    if job.method.is_variational:
         variables |= compat.dipole_variables(job.name.upper(), dipole)
     elif density is not None:
         relaxation = density.one_electron - wavefunction.density_of(solution.wfn)

@@ -1,8 +1,7 @@
-"""One calculation with a self-consistent functional, such as dno-b3lyp."""
+"""The methods that minimise a Kohn–Sham functional with open pairs, such as dno-b3lyp."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,91 +9,68 @@ import numpy as np
 
 from .._arrays import Array, suits_single_precision
 from .._basis.populations import Populations
-from .._errors import NotConvergedError, ValidationError
+from .._errors import ValidationError
+from .._integrals.base import Integrals
 from .._integrals.charges import ChargeModel
+from .._integrals.fitted import UNSTORED_ROWS
 from .._integrals.hybrid import FittedHybrid
-from .._integrals.hybrid_plan import HybridPlan, make_hybrid_plan
-from .._integrals.plan import Plan
+from .._integrals.plan import Demand, Plan
+from .._integrals.tiles import packed_tiles_of
 from .._numerics import quasi_newton
 from .._numerics.iterative import IterativeSolver
-from .._numerics.trust_region import Outcome
-from .._optimize import open_singlet
-from .._optimize.canonical import canonical_state
+from .._numerics.parameters import KRYLOV
 from .._optimize.descent import Descent
-from .._optimize.fields import FieldBuilder, KohnShamSurface, surface_of
-from .._optimize.kohn_sham_parameters import COARSE_GRID, CONVERGENCE, MODEL, STABILITY
+from .._optimize.fields import FieldBuilder
+from .._optimize.kohn_sham_parameters import COARSE_GRID, CONVERGENCE, MEMORY, MODEL, STABILITY
 from .._optimize.parameters import ALGORITHMS
-from .._optimize.surface import SurfacePoint
-from .._psi4 import basis, compat, derivatives, grid, integrals, wavefunction
-from .._psi4.caller import Caller
+from .._optimize.surface import Surface, SurfacePoint
+from .._psi4 import basis, derivatives, grid, integrals, molecules, wavefunction
 from .._psi4.parent import parent_of
-from .._psi4.reference import Reference, atomic_reference, psi4_reference, scf_options
-from .._psi4.system import System
-from .._psi4.threads import threads
+from .._psi4.reference import Reference, atomic_reference, psi4_reference
 from .._response.z_vector import RelaxedDensity
 from .._search import kohn_sham_guess
 from .._search.guess import Projector
 from .._search.kohn_sham_search import Search
 from .._search.kohn_sham_starts import Starts
 from .._search.progress import Minimum, Progress
-from .._search.search import SearchFailedError
-from .._theory.delta_no import HighSpin, Model
+from .._search.starts import affordable_transfers
+from .._theory.cumulant import SelfConsistentModel
 from .._theory.dispersion_term import DispersionTerm
+from .._theory.energy import Energy
 from .._theory.hybrid import HybridRepulsion
-from .._theory.method import Method, total_of
 from .._theory.one_electron import OneElectron
+from .._theory.pair_model import HighSpin
 from .._theory.semilocal import SemilocalIntegral
 from .._theory.state import State
-from .._theory.term import Term
+from .._theory.term import Level, Term
 from .._theory.valence import choose_layout
-from . import battery
-from .description import describe
-from .job import Job, Solution
-from .options import Options
-from .origin import choose_own_origin
+from . import battery, diagnostics
+from .method import Found, Method, Problem
+from .origin import Origin
+
+_LOCALIZED = """\
+Unless the state is degenerate, an open shell or a pair has settled on one of several equal
+places. Dipoles, charges and forces inherit it."""
 
 
-@dataclass(frozen=True)
-class _Solution(Solution):
-    def integral_gradient(self, system: System, density: RelaxedDensity) -> Array:
-        gradient = super().integral_gradient(system, density)
-        hybrid, weights = surface_of(self.point).fields.hybrid, self.energy.nuclear_gradient
-        if not hybrid.kernel.beta:
-            return gradient
-        assert weights is not None
-        source = None
-        if isinstance(hybrid, FittedHybrid):
-            source = hybrid.sources[1]
-            source.transform(self.point.occupied)
-        long_range = replace(density, repulsions=np.asarray(weights.long_range_repulsions))
-        return gradient + derivatives.two_electron(system, source, long_range, hybrid.kernel.omega)
+class SelfConsistentMethod(Method):
+    prunes_grid = True
 
-
-class SelfConsistentCalculation(Job):
-    is_variational = True
-
-    def __init__(
-        self, name: str, system: System, options: Options, caller: Caller | None = None
-    ) -> None:
-        super().__init__(name, system, options, caller)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._refuse_options()
-        grid.check(system)
-        self._parent = parent_of(name, system)
-        electrons, pairs = system.electrons, options.pairs
-        is_held = options.state == "open-singlet"
+        grid.check(self.system)
+        self._parent = parent_of(self.name, self.system)
+        electrons, pairs = self.system.electrons, self.options.pairs
+        is_held = self.options.state == "open-singlet"
         if isinstance(pairs, str):
             count = electrons.doubly_occupied if pairs == "auto" else electrons.count(pairs)
             pairs = max(count, int(is_held))
-        self._most_pairs = min(pairs, electrons.doubly_occupied)
+        self.most_pairs = min(pairs, electrons.doubly_occupied)
         held = min(int(is_held), pairs)
-        self.layout = choose_layout(electrons, held, 1, system.shells.functions, is_held)
-        self._origin = choose_own_origin(system, self.layout, options, self.caller.solutions)
-        self._tolerance = self._threshold(self.caller.moves_atoms)
-
-    def _threshold(self, for_forces: bool) -> float:
-        if isinstance(self.options.convergence, float):
-            return self.options.convergence
-        return CONVERGENCE.forces if for_forces else CONVERGENCE.energy
+        layout = choose_layout(electrons, held, 1, self.system.shells.functions, is_held)
+        high_spin = HighSpin.CONSISTENT if self.options.hsc else HighSpin.NONE
+        self.model = SelfConsistentModel(layout, high_spin)
 
     def _refuse_options(self) -> None:
         if self.options.vacants > 1:
@@ -107,172 +83,180 @@ class SelfConsistentCalculation(Job):
                 "it is near its limit in a basis set such as def2-QZVP."
             )
 
-    def plan(self, afterwards: int = 0) -> Plan:
-        system, operators = self.system, 2 if self._parent.kernel.beta else 1
-        plan = make_hybrid_plan(
-            system.shells,
-            system.fitting_shells,
-            self.layout.occupied,
-            operators,
-            afterwards,
-            self._solvent_memory(),
-            compat.available_memory(),
-            compat.thread_count(),
+    def threshold(self, for_forces: bool) -> float:
+        if isinstance(self.options.convergence, float):
+            return self.options.convergence
+        return CONVERGENCE.forces if for_forces else CONVERGENCE.energy
+
+    def continues(self, state: State) -> bool:
+        own = self.model.layout
+        return state.layout.same_electrons(own) and state.layout.held == own.held
+
+    def _default_effort(self) -> tuple[int, int]:
+        return 1, affordable_transfers(self.model.layout, self.system.shells.functions)
+
+    def _resume(self, stored: Progress, explore: bool) -> Origin:
+        state = stored.state
+        is_done = state.self_consistent and self.continues(state)
+        is_done &= stored.finished >= stored.starts
+        is_done &= stored.solvent == self.system.solvent_identity
+        return self._start(explore and not is_done, state, "the checkpoint")
+
+    def demand(self, beside: int, afterwards: int) -> Demand:
+        shells, k = self.system.shells, self.system.shells.functions
+        n = min(self.model.layout.occupied + MEMORY.spare_orbitals, k)
+        vectors = 3 * min(KRYLOV.most_vectors, n * k) * n * k
+        half = UNSTORED_ROWS * (k + n) * (n if afterwards else MEMORY.estimated_orbitals)
+        solver = MEMORY.matrices * k**2 + MEMORY.grid_per_atom * len(shells.geometry)
+        solver += beside + max(vectors, afterwards + half)
+        squares = np.sum((shells.geometry[:, None] - shells.geometry[shells.atoms]) ** 2, axis=2)
+        reaching = (shells.least_exponents * squares < MEMORY.table_reach) @ shells.cartesian_sizes
+        return Demand(
+            "quasi-newton",
+            packed_tiles_of(shells),
+            n,
+            solver,
+            MEMORY.jk_matrices,
+            operators=2 if self._parent.kernel.beta else 1,
+            table=MEMORY.table_per_function * int(reaching.sum()),
         )
-        integrals.check_scratch(system, plan, self.layout.occupied, operators)
-        return plan
 
-    @contextmanager
-    def solve(self, plan: Plan, differentiate: bool = False) -> Iterator[Solution]:
-        self._tolerance = self._threshold(differentiate or self.caller.moves_atoms)
-        with self._minimum(plan) as (point, wfn, reference):
-            method = Method(self.name, point.surface.terms)
-            energy = method.evaluate(point.trial, reference.nuclear_energy, differentiate)
-            terms = {"NUCLEAR REPULSION ENERGY": reference.nuclear_energy, **energy.variables}
-            total = terms[total_of(self.name)]
-            self.report.energies(self.name, terms, total)
-            current = dict.fromkeys(["CURRENT ENERGY", "CURRENT REFERENCE ENERGY"], total)
-            wavefunction.publish(wfn, terms | current)
-            wavefunction.keep_results(wfn, point.value, None)
-            wfn.set_energy(total)
-            yield _Solution(wfn, point, energy)
+    def settings(self) -> dict[str, object]:
+        route = "Libxc, on all threads" if self._parent.calls_libxc else "Psi4, on one thread"
+        return {
+            "Pairs that may open": "any" if self.options.pairs == "auto" else self.most_pairs,
+            "Functional evaluated by": route,
+            "Parent with open pairs": battery.verdict(self._parent.name),
+        }
 
-    @contextmanager
-    def _minimum(self, plan: Plan) -> Iterator[tuple[SurfacePoint, Any, Reference]]:
-        system, start, description = self.system, self._origin.guess, self._origin.description
-        if self.layout.held and not (isinstance(start, State) and start.layout.held):
-            triplet = self._triplet(start, self._most_pairs - 1)
-            start, description = open_singlet.singlet_of(triplet), "the triplet"
-        with scf_options(system), threads(plan.threads), ExitStack() as stack:
-            if system.steers_scf:
-                reference, occupations = psi4_reference(system), None
-            else:
-                reference, occupations = atomic_reference(system)
-            surface = self._surface(reference, plan, stack)
-            if occupations is not None and (start is None or self.layout.held):
-                orbitals = kohn_sham_guess.aufbau(surface, reference.orbitals, occupations)
-                reference = replace(reference, orbitals=orbitals)
-            limit = "any" if self.options.pairs == "auto" else self._most_pairs
-            route = "Libxc, on all threads" if self._parent.calls_libxc else "Psi4, on one thread"
-            rows = {"Pairs that may open": limit, "Functional evaluated by": route}
-            rows["Parent with open pairs"] = battery.verdict(self._parent.name)
-            self._report_set_up(rows, self._tolerance, plan)
-            search = self._search(surface, reference)
-            if start is None:
-                first = search.starts.first(reference.orbitals)
-                description = "the SCF" if occupations is None else "the atoms' densities"
-            else:
-                project = Projector(surface, reference.orbitals, basis.overlap)
-                first = kohn_sham_guess.point(
-                    surface, start, project.orbitals, search.starts.most_pairs
-                )
-            effort = self._origin.progress.starts, self._origin.transfers
-            try:
-                outcome = search.run(description, first, *effort)
-            except SearchFailedError as failure:
-                point, iterations = failure.outcome.point, failure.outcome.iterations
-                last = self._wavefunction(point, reference)[2]
-                raise NotConvergedError("the DNO energy", iterations, last) from None
-            yield outcome.point, self._conclude(outcome, search, reference), reference
+    def set_up(self, plan: Plan, origin: Origin, threshold: float, stack: ExitStack) -> Problem:
+        system, layout = self.system, self.model.layout
+        if system.steers_scf:  # The SCF gives only orbitals, so its energy is not published.
+            reference, occupations = replace(psi4_reference(system), energy=None), None
+        else:
+            reference, occupations = atomic_reference(system)
+        count = reference.orbitals.shape[1]  # Linear dependence may have left too few.
+        choose_layout(system.electrons, layout.pairs, 1, count, False)
+        energy, fields, plain = self._terms(reference, plan, stack)
+        surface = self._surface(reference, plain, energy, fields.preconditioner)
+        if occupations is not None and (origin.guess is None or layout.held):
+            orbitals = kohn_sham_guess.aufbau(surface, fields, reference.orbitals, occupations)
+            reference = replace(reference, orbitals=orbitals)
+        return Problem(
+            reference,
+            surface,
+            energy,
+            _descent(fields, threshold),
+            ALGORITHMS.newton_steps,
+            partial(self._search, surface, fields, reference.orbitals),
+            lambda point: fields.near(point.trial).fock,
+        )
 
-    def _surface(self, reference: Reference, plan: Plan, stack: ExitStack) -> KohnShamSurface:
-        system, parent, count = self.system, self._parent, reference.orbitals.shape[1]
-        # Linear dependence may have left too few orbitals.
-        choose_layout(system.electrons, self.layout.pairs, 1, count, False)
-        assert isinstance(plan, HybridPlan)
+    def _terms(
+        self, reference: Reference, plan: Plan, stack: ExitStack
+    ) -> tuple[Energy, FieldBuilder, Integrals]:
+        """The last result is the plain Coulomb integrals, which the search's estimates use."""
+        system, parent, overlap = self.system, self._parent, reference.overlap
         hybrid, plain = integrals.build_hybrid(system, plan, parent.kernel, stack)
-        shared: list[Term] = [OneElectron()]
+        terms: list[Term] = [OneElectron()]
         if parent.dispersion is not None:
-            shared.append(DispersionTerm("DISPERSION CORRECTION ENERGY", parent.dispersion))
-        overlap, single = reference.overlap, suits_single_precision(reference.orbitals)
+            terms.append(DispersionTerm("DISPERSION CORRECTION ENERGY", parent.dispersion))
         if (solvation := system.solvation(overlap)) is not None:
-            shared.append(solvation)
+            terms.append(solvation)
         integral = partial(SemilocalIntegral, parent.semilocal, system.shells, overlap=overlap)
-        repulsion, cells = HybridRepulsion(hybrid, overlap), list(grid.coarse(system))
-        coarse = integral(cells)
+        coarse, single = (
+            integral(list(grid.coarse(system))),
+            suits_single_precision(reference.orbitals),
+        )
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
-        high_spin = HighSpin.CONSISTENT if self.options.hsc else HighSpin.NONE
-        return KohnShamSurface(
-            system.shells,
-            reference.overlap,
-            reference.hamiltonian,
-            reference.nuclear_energy,
-            plain,
-            Model(self.layout, high_spin, self_consistent=True),
-            count,
-            (*shared, repulsion, integral(list(grid.pruned(system)))),
-            fields=FieldBuilder(hybrid, tabulated, self._model(overlap), solvation, local),
-            coarse_terms=(*shared, repulsion, coarse),
-            search_terms=(*shared, HybridRepulsion(hybrid, overlap, single), tabulated),
-        )
+        fields = FieldBuilder(hybrid, tabulated, self._model(overlap), solvation, local)
+        lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
+        terms += [fields.repulsion(single), integral(list(grid.pruned(system)), lower=lower)]
+        return Energy(self.name, tuple(terms)), fields, plain
 
     def _model(self, overlap: Array) -> ChargeModel | None:
-        """That of exchange, if the true one is dear enough."""
-        shells, kernel = self.system.shells, self._parent.kernel
-        work = self.layout.occupied * shells.functions**3 * (bool(kernel.alpha) + bool(kernel.beta))
-        if work * (1 if self.system.fitting_shells else MODEL.jk_factor) < MODEL.least_work:
+        """The approximate exchange, if exact exchange costs enough for it to pay."""
+        shells, fitting, kernel = (
+            self.system.shells,
+            self.system.fitting_shells,
+            self._parent.kernel,
+        )
+        operators = bool(kernel.alpha) + bool(kernel.beta)
+        work = self.model.layout.occupied * shells.functions**3 * operators
+        if work * (1 if fitting else MODEL.jk_factor) < MODEL.least_work:
             return None
-        root = Populations(shells, overlap).root
-        return ChargeModel(shells, self.system.fitting_shells, root, kernel)
+        return ChargeModel(shells, fitting, Populations(shells, overlap).root, kernel)
 
-    def _search(self, surface: KohnShamSurface, reference: Reference) -> Search:
-        options, layout, tolerance = self.options, self.layout, self._tolerance
-        model = surface.fields.model
-        doubt = 0.0 if model is None else MODEL.eigenvalue_error * model.on_one_atom
-        doubt += 0.0 if surface.solvation is None else MODEL.solvent_error
-        stability = replace(STABILITY, trusted_eigenvalue=STABILITY.trusted_eigenvalue + doubt)
-        reduction = MODEL.run_reduction if doubt else COARSE_GRID.run_reduction
-        solver = IterativeSolver(
-            saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability
-        )
-        descent: Descent = partial(
-            quasi_newton.minimize, solver=solver, tolerance=tolerance, run_reduction=reduction
-        )
-        if layout.held:
-            closed_shell = reference.orbitals[:, : layout.doubly_occupied]
-            descent = open_singlet.SingletDescent(descent, closed_shell, tolerance)
-        most_pairs = min(self._most_pairs, surface.orbital_count - layout.reference)
-        valence = self.system.electrons.valence_pairs()
-        starts = Starts(surface.for_search(), surface.populations, valence, most_pairs)
-        limit = options.maxiter if isinstance(options.maxiter, int) else ALGORITHMS.newton_steps
+    def _search(
+        self,
+        surface: Surface,
+        fields: FieldBuilder,
+        orbitals: Array,
+        origin: Origin,
+        descent: Descent,
+        limit: int,
+    ) -> Found:
+        """`orbitals` (K, M) are in the order in which the first start fills them."""
+        most_pairs = min(self.most_pairs, surface.orbital_count - self.model.layout.reference)
+        valence, count = self.system.electrons.valence_pairs(), origin.progress.starts
+        starts = Starts(surface.at(Level.SEARCH), fields, surface.populations, valence, most_pairs)
+        if origin.guess is None:
+            title = "the SCF" if self.system.steers_scf else "the atoms' densities"
+            first = starts.first(orbitals)
+        else:
+            title, project = (
+                origin.description,
+                Projector(surface, orbitals, basis.overlap).orbitals,
+            )
+            first = kohn_sham_guess.point(surface, origin.guess, project, most_pairs)
 
         def save(state: State) -> None:
-            self._save(replace(self._origin.progress, current=state))
+            self._save(replace(origin.progress, current=state))
 
-        return Search(surface, starts, descent, limit, self.report, save)
+        search = Search(surface, starts, descent, limit, self.report, save)
+        outcome = search.run(title, first, count, origin.transfers)
+        assert outcome.lowest_eigenvalue is not None
+        point, minima = outcome.point, [Minimum(outcome.point.value, outcome.lowest_eigenvalue)]
+        self._save(Progress(count, count, minima, best=point.state()))
+        passes = fields.hybrid.builds
+        return Found(point, minima, search.iterations, passes, {"Integral passes": passes})
 
-    def _wavefunction(self, point: SurfacePoint, reference: Reference) -> tuple[State, Array, Any]:
-        """The state in canonical form, its Kohn–Sham matrix (K, K), and its wavefunction."""
-        fock = surface_of(point).fields.near(point.trial).fock
-        state, empty = canonical_state(point, fock)
-        wfn = wavefunction.build(reference.wfn, state, empty)
-        wfn.Fa().np[:] = wfn.Fb().np[:] = fock
-        return state, fock, wfn
+    def check_state(self, state: State, surface: Surface, open_shells: Array) -> None:
+        populations, atoms = surface.populations, molecules.atom_names(self.system.molecule)
+        diagnostics.check_aligned_spins(state, populations, atoms)
+        battery.check(self._parent.name, state, populations, self.report)
+        diagnostics.check_shared_charge(state, open_shells, populations, atoms)
+        diagnostics.check_fractional_charge(state, populations, atoms)
 
-    def _conclude(
-        self, outcome: Outcome[SurfacePoint], search: Search, reference: Reference
-    ) -> Any:
-        """Saves and reports the minimum, and returns its wavefunction."""
-        point, eigenvalue = outcome.point, outcome.lowest_eigenvalue
-        assert eigenvalue is not None
-        state, fock, wfn = self._wavefunction(point, reference)
-        self.caller.solutions.append(state)
-        starts, minima = self._origin.progress.starts, [Minimum(point.value, eigenvalue)]
-        self._save(Progress(starts, starts, minima, best=state))
-        builds = search.surface.fields.hybrid.builds
-        self.report.minima(minima, {"Iterations": search.iterations, "Integral passes": builds})
-        weight = None
-        if isinstance(search.descent, open_singlet.SingletDescent):
-            on_coarse_grid = point.on(surface_of(point).for_search())
-            weight = search.descent.ground_state_weight(on_coarse_grid, search.most_iterations)
-        variables = describe(
-            state, self.system, search.surface, fock, self.report, self._parent, weight
-        )
-        variables |= {
-            "DNO ITERATIONS": search.iterations,
-            "DNO INTEGRAL TRANSFORMATIONS": builds,
-            "DNO LOWEST HESSIAN EIGENVALUE": eigenvalue,
-        }
-        wavefunction.publish(wfn, variables)
-        return wfn
+    def advice_on_asymmetry(self, state: State) -> str:
+        return _LOCALIZED
+
+    def complete(self, wfn: Any, point: SurfacePoint, problem: Problem, total: float) -> None:
+        wfn.Fa().np[:] = wfn.Fb().np[:] = problem.fock(point)
+        wavefunction.keep_results(wfn, point.value, None)
+        wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})
+
+    def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
+        gradient, kernel = super().integral_gradient(point, density), self._parent.kernel
+        if not kernel.beta:
+            return gradient
+        (hybrid,) = (t.integrals for t in point.surface.terms if isinstance(t, HybridRepulsion))
+        source = None
+        if isinstance(hybrid, FittedHybrid):
+            source = hybrid.sources[1]
+            source.transform(point.occupied)
+        long_range = replace(density, repulsions=np.asarray(density.long_range_repulsions))
+        return gradient + derivatives.two_electron(self.system, source, long_range, kernel.omega)
+
+
+def _descent(fields: FieldBuilder, tolerance: float) -> Descent:
+    """The less its surrogate can be trusted, the sooner it turns to the true energy."""
+    doubt = 0.0 if fields.model is None else MODEL.eigenvalue_error * fields.model.on_one_atom
+    doubt += 0.0 if fields.solvation is None else MODEL.solvent_error
+    stability = replace(STABILITY, trusted_eigenvalue=STABILITY.trusted_eigenvalue + doubt)
+    reduction = MODEL.run_reduction if doubt else COARSE_GRID.run_reduction
+    solver = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability)
+    return partial(
+        quasi_newton.minimize, solver=solver, tolerance=tolerance, run_reduction=reduction
+    )

@@ -12,7 +12,7 @@ import scipy.special
 
 from .._arrays import Array, Indices
 from .._basis.shells import Shells
-from .hybrid import HybridIntegrals, Kernel, Variables
+from .hybrid import ExchangeOperator, HybridIntegrals, Variables
 from .three_center import on_one_atom
 
 _ON_ONE_ATOM = 0.65  # Eh: the repulsion of two valence electrons
@@ -20,7 +20,9 @@ _LEAST_OVERLAP = 1e-6  # A lower eigenvalue would magnify the errors of the atom
 
 
 class ChargeModel:
-    def __init__(self, shells: Shells, fitting: Shells | None, root: Array, kernel: Kernel) -> None:
+    def __init__(
+        self, shells: Shells, fitting: Shells | None, root: Array, kernel: ExchangeOperator
+    ) -> None:
         """`root` (K, K) is the square root of the overlap. The atoms' integrals need `fitting`."""
         distances = np.linalg.norm(shells.geometry[:, None] - shells.geometry, axis=2).clip(1e-6)
         full = _ON_ONE_ATOM * np.sqrt(np.pi) / 2

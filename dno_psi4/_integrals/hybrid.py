@@ -20,7 +20,7 @@ _LEAST_COEFFICIENT = 1e-5  # of a localised orbital, in a matrix that needs five
 
 
 @dataclass(frozen=True)
-class Kernel:
+class ExchangeOperator:
     """That of exact exchange: α/r + β erf(ωr)/r."""
 
     alpha: float
@@ -74,7 +74,7 @@ class HybridIntegrals(ABC):
 
     most_pairs: int | None = None  # whose slopes one call can afford, if that is few
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: ExchangeOperator) -> None:
         self.kernel = kernel
         self.builds = 0
         self._last: _Build | None = None
@@ -105,7 +105,7 @@ class HybridIntegrals(ABC):
 
 
 class FittedHybrid(HybridIntegrals):
-    def __init__(self, kernel: Kernel, sources: Sequence[FittedIntegrals]) -> None:
+    def __init__(self, kernel: ExchangeOperator, sources: Sequence[FittedIntegrals]) -> None:
         """The sources have the operator 1/r and, for a range-separated kernel, erf(ωr)/r."""
         super().__init__(kernel)
         self.sources = sources
@@ -125,7 +125,7 @@ class FittedHybrid(HybridIntegrals):
     ) -> Variables:
         w, c = at.all_occupations(), at.orbitals
         closed = len(w) - len(at.occupations)
-        primed = Kernel.primed(np.outer(w, w) * mean_exchange, at.cumulant)
+        primed = ExchangeOperator.primed(np.outer(w, w) * mean_exchange, at.cumulant)
         density = (c * w) @ c.T if w.any() else None
         by_orbital, by_occupation = np.zeros_like(c), np.zeros_like(w)
         integrals = np.zeros_like(primed)
@@ -164,7 +164,7 @@ class BuiltHybrid(HybridIntegrals):
 
     most_pairs = 6
 
-    def __init__(self, kernel: Kernel, build: SetBuilder) -> None:
+    def __init__(self, kernel: ExchangeOperator, build: SetBuilder) -> None:
         super().__init__(kernel)
         self._build = build
 

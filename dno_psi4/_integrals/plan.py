@@ -3,20 +3,15 @@
 Sizes count doubles.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
-from itertools import product
-from typing import TypeVar
+from itertools import compress, product
 
-from .._arrays import Mask
-from .._basis.shells import Shells
 from .._errors import ValidationError
 from .tiles import Tiles
 
-_TILE_EDGE = 40  # functions
-_NEGLIGIBLE_OVERLAP = 30.0  # An exponent: products below exp(−30) are dropped.
 _FEWEST_ROWS, _MOST_ROWS = 16, 256  # of fitting functions in a streamed block
 _FEWEST_ROWS_PER_THREAD = 8
 _COARSE_SHARE = 0.4  # of the fitting functions. With fewer, more steps are needed than it saves.
@@ -39,13 +34,15 @@ class Plan:
     route: Route
     tiles: Tiles
     memory: int  # at the peak
-    block_rows: int = 0  # The rest is for fitted integrals.
+    threads: int = 1  # of the core
+    tabulates: bool = False  # Whether the basis functions on the coarse grid are kept.
+    block_rows: int = 0  # The rest is for density-fitted integrals.
     three_index_on_disk: bool = False
     half_on_disk: bool = False
     keep_single: bool = False  # single-precision copies, for faster Hessian products
     coarse_rows: int = 0  # of the coarse integrals, which take their place
-    threads: int = 1  # of the core
     resident_rows: int = 0  # of streamed integrals, which stay in memory
+    scratch: int = 0  # on the disk
 
     def describe(self) -> str:
         if self.route is not Route.FITTED:
@@ -55,49 +52,31 @@ class Plan:
         return "density-fitted, in memory"
 
 
-P = TypeVar("P", bound=Plan)
+@dataclass(frozen=True)
+class Demand:
+    """What a method asks of the memory."""
+
+    algorithm: str
+    tiles: Tiles
+    orbitals: int  # n
+    solver: int  # beside the integrals
+    jk_matrices: int  # of K × K: the densities of one build by Psi4, and what is made of them
+    transforms: bool = False  # Whether integrals over the orbitals are kept.
+    may_store: bool = False  # Whether exact integrals may be held in memory.
+    operators: int = 1  # two with range separation
+    table: int = 0  # of the basis functions on a grid, which is kept if there is room
 
 
-def significant(shells: Shells, blocks: list[slice]) -> Mask:
-    """(blocks, blocks): which blocks of shells overlap."""
-    return shells.overlap_exponents(blocks) < _NEGLIGIBLE_OVERLAP
-
-
-def make_plan(
-    shells: Shells,
-    fitting: Shells | None,
-    may_store: bool,
-    occupied: int,
-    algorithm: str,
-    solver: int,
-    available: int,
-    threads: int,
-) -> Plan:
-    """`may_store` says whether exact integrals may be held in memory. `solver` is what it needs."""
-    k, n, tiles = shells.functions, occupied, tiles_of(shells)
-    scratch = thread_scratch(k, n, fitting.functions if fitting else 0)
+def make_plan(demand: Demand, fitting: int, available: int, threads: int) -> Plan:
+    """For so many fitting functions, on as many of the threads as have room for their scratch."""
+    scratch = _thread_scratch(demand.tiles.functions, demand.orbitals, fitting)
 
     def on(count: int) -> Plan:
-        needs = (n, solver + count * scratch, available)
-        if fitting is not None:
-            return _plan_fitted(algorithm, tiles, fitting.functions, *needs, count)
-        return replace(_plan_exact(algorithm, tiles, may_store, *needs), threads=count)
+        needs = replace(demand, solver=demand.solver + count * scratch)
+        if fitting:
+            return _plan_fitted(needs, fitting, available, count)
+        return replace(_plan_exact(needs, available), threads=count)
 
-    return on_most_threads(on, threads, scratch, available)
-
-
-def tiles_of(shells: Shells) -> Tiles:
-    blocks = tile_blocks(shells)
-    return Tiles([shells.functions_of(block) for block in blocks], significant(shells, blocks))
-
-
-def tile_blocks(shells: Shells) -> list[slice]:
-    """The ranges of shells whose products are tiles."""
-    return shells.blocks(_TILE_EDGE if shells.functions > 1.6 * _TILE_EDGE else shells.functions)
-
-
-def on_most_threads(on: Callable[[int], P], threads: int, scratch: int, available: int) -> P:
-    """The plan `on` as many of the threads as have room for their scratch."""
     threads = min(threads, int(_SCRATCH_SHARE * available / scratch))
     while threads > 1:
         with suppress(ValidationError):
@@ -106,80 +85,83 @@ def on_most_threads(on: Callable[[int], P], threads: int, scratch: int, availabl
     return on(1)
 
 
-def block_sizes(threads: int) -> range:
-    """The rows that a streamed block may have, from the most down."""
-    most = max(_MOST_ROWS, _FEWEST_ROWS * -(-_FEWEST_ROWS_PER_THREAD * threads // _FEWEST_ROWS))
-    return range(most, 0, -_FEWEST_ROWS)
-
-
-def set_up_memory(tiles: Tiles, fitting: int) -> int:
-    """What the fitted integrals need beside their store, while they are made."""
-    return fitting * max(3 * fitting, 2 * tiles.largest)
-
-
-def thread_scratch(k: int, n: int, fitting: int) -> int:
+def _thread_scratch(k: int, n: int, fitting: int) -> int:
     """The most that one thread holds in any kernel."""
     products = 3 * k**2 + 4 * k * n + 6 * n**2 + 1024 * k * min(1, n // 16)
     grid = 3 * k * n + 4 * n**2 + 96 * (7 * k + 40 * n)
     return max(products, grid, 400 * fitting)
 
 
-def _plan_exact(
-    algorithm: str, tiles: Tiles, may_store: bool, n: int, solver: int, available: int
-) -> Plan:
-    k = tiles.functions
+def _plan_exact(demand: Demand, available: int) -> Plan:
+    tiles, k, n, solver = demand.tiles, demand.tiles.functions, demand.orbitals, demand.solver
     pairs = 2 * n**2 * k**2
     stored = k * (k + 1) // 2 * (tiles.size + (k + n) * n) + pairs
-    if may_store and solver + stored <= available:
-        return Plan(algorithm, Route.STORED, tiles, solver + stored)
+    if demand.may_store and solver + stored <= available:
+        return Plan(demand.algorithm, Route.STORED, tiles, solver + stored)
     # Half of the memory is left to Psi4's JK object.
-    if n <= _PAIR_BUILD_ORBITALS and 2 * (solver + 3 * pairs) <= available:
-        return Plan(algorithm, Route.BUILT_PAIRS, tiles, solver + 3 * pairs)
-    needed = solver + 10 * n * k**2
+    if demand.transforms and n <= _PAIR_BUILD_ORBITALS and 2 * (solver + 3 * pairs) <= available:
+        return Plan(demand.algorithm, Route.BUILT_PAIRS, tiles, solver + 3 * pairs)
+    needed = solver + demand.jk_matrices * k**2
     if 2 * needed > available:
-        raise too_little(2 * needed, available, algorithm)
-    return Plan(algorithm, Route.BUILT_OPERATORS, tiles, needed)
+        raise too_little(2 * needed, available, demand.algorithm)
+    plan = Plan(demand.algorithm, Route.BUILT_OPERATORS, tiles, needed)
+    return _with_table(plan, demand.table, available // 2)
 
 
-def _plan_fitted(
-    algorithm: str,
-    tiles: Tiles,
-    fitting: int,
-    n: int,
-    solver: int,
-    available: int,
-    threads: int,
-) -> Plan:
-    """The first of the plans that fits, from the fastest down."""
-    three_index_row, half_row = tiles.size, (tiles.functions + n) * n
-    set_up = set_up_memory(tiles, fitting)
+def _plan_fitted(demand: Demand, fitting: int, available: int, threads: int) -> Plan:
+    for plan in _fitted_plans(demand, fitting, threads):
+        if plan.memory <= available:
+            break
+    else:
+        raise too_little(plan.memory, available, demand.algorithm)
+    plan = _with_table(plan, demand.table, available)
+    if demand.transforms or not plan.three_index_on_disk:
+        return plan
+    # Every step reads these integrals, so whatever memory is left holds some of their rows.
+    row = demand.operators * plan.tiles.size
+    rows = min((available - plan.memory) // row, fitting)
+    memory, scratch = plan.memory + rows * row, plan.scratch - rows * row
+    return replace(plan, memory=memory, scratch=scratch, resident_rows=rows)
+
+
+def _fitted_plans(demand: Demand, fitting: int, threads: int) -> Iterator[Plan]:
+    """From the fastest down to the smallest."""
+    tiles, n, algorithm = demand.tiles, demand.orbitals, demand.algorithm
+    row_sizes = demand.operators * tiles.size, (tiles.functions + n) * n * demand.transforms
+    set_up = fitting * max(3 * fitting, 2 * tiles.largest)
 
     def plan(rows: int, on_disk: tuple[bool, bool], single: bool = False, coarse: int = 0) -> Plan:
         three_index, half = (
-            row * (rows if streamed else fitting)
-            for row, streamed in zip((three_index_row, half_row), on_disk, strict=True)
+            size * (rows if streamed else fitting)
+            for size, streamed in zip(row_sizes, on_disk, strict=True)
         )
-        copies = (fitting if single else coarse) * (three_index_row + half_row) // 2
+        copies = (fitting if single else coarse) * sum(row_sizes) // 2
         coarsening = fitting * (2 * fitting + n**2 // 4 + 4096) if coarse else 0
-        peak = fitting**2 + three_index + max(set_up, half + copies + max(solver, coarsening))
-        return Plan(algorithm, Route.FITTED, tiles, peak, rows, *on_disk, single, coarse, threads)
+        peak = demand.operators * fitting**2 + three_index
+        peak += max(set_up, half + copies + max(demand.solver, coarsening))
+        where = algorithm, Route.FITTED, tiles, peak, threads, False, rows, *on_disk
+        return Plan(*where, single, coarse, scratch=fitting * sum(compress(row_sizes, on_disk)))
 
-    def plans() -> Iterator[Plan]:
+    coarse, streams = 0, [(True, False)]
+    if demand.transforms:
         is_large = fitting * tiles.functions**2 * n > _WORTH_COARSENING
         coarse = round(_COARSE_SHARE * fitting) if algorithm == "quasi-newton" and is_large else 0
         if algorithm in ("iterative", "quasi-newton") and not coarse:
             yield plan(fitting, (False, False), single=True)
-        one_on_disk = [(True, False), (False, True)][:: 1 if three_index_row < half_row else -1]
-        # With the coarse integrals in memory, the full ones are seldom read.
-        for coarse_rows in dict.fromkeys([coarse, 0]):
-            yield plan(fitting, (False, False), coarse=coarse_rows)
-            for on_disk, rows in product([*one_on_disk, (True, True)], block_sizes(threads)):
-                yield plan(min(rows, fitting), on_disk, coarse=coarse_rows)
+        streams = [(True, False), (False, True)][:: 1 if row_sizes[0] < row_sizes[1] else -1]
+        streams.append((True, True))
+    most = max(_MOST_ROWS, _FEWEST_ROWS * -(-_FEWEST_ROWS_PER_THREAD * threads // _FEWEST_ROWS))
+    # With the coarse integrals in memory, the full ones are seldom read.
+    for coarse_rows in dict.fromkeys([coarse, 0]):
+        yield plan(fitting, (False, False), coarse=coarse_rows)
+        for on_disk, rows in product(streams, range(most, 0, -_FEWEST_ROWS)):
+            yield plan(min(rows, fitting), on_disk, coarse=coarse_rows)
 
-    for candidate in plans():
-        if candidate.memory <= available:
-            return candidate
-    raise too_little(candidate.memory, available, algorithm)
+
+def _with_table(plan: Plan, table: int, available: int) -> Plan:
+    if not table or plan.memory + table > available:
+        return plan
+    return replace(plan, memory=plan.memory + table, tabulates=True)
 
 
 def refuse_too_large(functions: int, occupied: int, available: int) -> None:

@@ -7,6 +7,12 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Array, Indices, Mask
+from .._basis.shells import Shells
+
+_TILE_EDGE = 40  # functions
+# Products of two functions below exp(−x) are dropped. Those below the second are worth some nEh.
+_NEGLIGIBLE_OVERLAP, _PACKED_OVERLAP = 30.0, 25.0
+_WORTH_PACKING = 0.75  # With a larger share of the tiles left, expanding them costs too much.
 
 
 class Tiles:
@@ -66,3 +72,28 @@ class Tiles:
     def unpack(self, tiled: Array, out: Array) -> None:
         """Expands (count, size) into out (count, K, K)."""
         _core.unpack(self.core, tiled, out)
+
+
+def significant(shells: Shells, blocks: list[slice]) -> Mask:
+    """(blocks, blocks): which blocks of shells overlap."""
+    return shells.overlap_exponents(blocks) < _NEGLIGIBLE_OVERLAP
+
+
+def tiles_of(shells: Shells) -> Tiles:
+    """All tiles in which the functions overlap."""
+    blocks = _blocks(shells)
+    return Tiles([shells.functions_of(block) for block in blocks], significant(shells, blocks))
+
+
+def packed_tiles_of(shells: Shells) -> Tiles:
+    """Screened more tightly, and function by function if that saves enough."""
+    blocks = _blocks(shells)
+    functions = [shells.functions_of(block) for block in blocks]
+    keep = shells.overlap_exponents(blocks) < _PACKED_OVERLAP
+    packed = Tiles(functions, keep, shells.overlap_exponents() < _PACKED_OVERLAP)
+    return packed if packed.size < _WORTH_PACKING * packed.tiled_size else Tiles(functions, keep)
+
+
+def _blocks(shells: Shells) -> list[slice]:
+    """The ranges of shells whose products are tiles."""
+    return shells.blocks(_TILE_EDGE if shells.functions > 1.6 * _TILE_EDGE else shells.functions)

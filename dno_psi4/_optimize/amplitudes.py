@@ -48,7 +48,7 @@ def optimize_amplitudes(trial: Trial) -> Array:
     def energy(density: DensityMatrices) -> float:
         return float(density.occupations @ core + np.sum(density.coupling * repulsions))
 
-    density = trial.density
+    density = DensityMatrices.of(trial.density)
     value = energy(density)
     for _ in range(AMPLITUDES.most_steps):
         amplitudes = density.amplitudes
@@ -66,7 +66,7 @@ def optimize_amplitudes(trial: Trial) -> Array:
         step *= min(1.0, AMPLITUDES.longest_step / abs(step).max())
         for fraction in AMPLITUDES.step_fractions:
             stepped = np.minimum(amplitudes + fraction * step.reshape(amplitudes.shape), HALF)
-            candidate = trial.model.at(within_bounds(stepped)[0])
+            candidate = DensityMatrices.of(trial.model.at(within_bounds(stepped)[0]))
             if (lower := energy(candidate)) < value:
                 density, value = candidate, lower
                 break

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Array, Indices, Mask
+from .._theory.delta_no import DensityMatrices
 from .._theory.trial import Trial
 from .amplitudes import amplitude_hessian
 
@@ -18,7 +19,7 @@ def build(
     to_coordinates: Callable[[Array, Array], Array],
 ) -> Array:
     """By the `rotations` (R, 2) of all orbitals (K, M), and then by the `free` (k,) amplitudes."""
-    density, n = trial.density, trial.orbitals.shape[1]
+    density, n = DensityMatrices.of(trial.density), trial.orbitals.shape[1]
     pairs = orbitals.T @ trial.integrals.pairs() @ orbitals
     operators = pairs[:, range(n), range(n)]
     hamiltonian = orbitals.T @ trial.core_hamiltonian @ orbitals

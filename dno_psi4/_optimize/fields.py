@@ -1,6 +1,7 @@
-"""The energy surface of a self-consistent functional, on either of its two grids."""
+"""The Kohn–Sham matrices of a self-consistent functional, which steer its steps and its search."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +9,14 @@ import numpy as np
 from .._arrays import Array
 from .._integrals.charges import ChargeModel, ModelledHybrid
 from .._integrals.hybrid import HybridIntegrals
-from .._theory.delta_no import Model
-from .._theory.differenced import DifferencedTerm
 from .._theory.hybrid import HybridRepulsion
-from .._theory.layout import Layout
 from .._theory.one_electron import density_matrix
 from .._theory.semilocal import Potentials, SemilocalIntegral
 from .._theory.solvation import Solvation
-from .._theory.term import Term, surrogates
 from .._theory.trial import Trial
 from .fock_preconditioner import FockPreconditioner
-from .kohn_sham_parameters import COARSE_GRID, OPENING
-from .surface import Surface, SurfacePoint
+from .kohn_sham_parameters import OPENING
+from .surface import SurfacePoint
 
 
 class Fields(NamedTuple):
@@ -70,12 +67,22 @@ class FieldBuilder:
         """Those of any state will do for a preconditioner, and each build costs two gradients."""
         return self.at(trial) if self._last is None else self._last[1]
 
-    def modelled(self, fields: Fields) -> HybridRepulsion:
-        """A cheap stand-in for that term, which is best near the state of these fields."""
+    def preconditioner(self, point: SurfacePoint) -> FockPreconditioner:
+        return FockPreconditioner(point, self.latest(point.trial).fock)
+
+    def repulsion(self, single_precision: bool) -> HybridRepulsion:
+        """The term of the Coulomb energy and exact exchange. The search's may lose precision."""
+        term = partial(HybridRepulsion, self.hybrid, self.semilocal.overlap)
+        if self.model is None:
+            return term(for_search=term(single_precision))
+        # On the fine grid the model also vouches for the minimum, so it must be that state's.
+        for_search = term(single_precision, lambda trial: self._modelled(self.latest(trial)))
+        return term(False, lambda trial: self._modelled(self.near(trial)), for_search)
+
+    def _modelled(self, fields: Fields) -> ModelledHybrid:
         assert self.model is not None
         assert fields.unmodelled is not None
-        integrals = ModelledHybrid(self.hybrid, self.model, fields.unmodelled)
-        return HybridRepulsion(integrals, self.semilocal.overlap)
+        return ModelledHybrid(self.hybrid, self.model, fields.unmodelled)
 
     def by_spin(self, trial: Trial, local: bool = False) -> Array:
         """(2, K, K): the Kohn–Sham matrices of α and β electrons, in a state with no pairs."""
@@ -87,60 +94,3 @@ class FieldBuilder:
         if unpaired.size and not self.hybrid.kernel.is_zero:
             splitting = splitting - self.hybrid.matrices(unpaired)[1] / 2
         return np.array([fock + splitting, fock - splitting])
-
-
-@dataclass(kw_only=True)
-class KohnShamSurface(Surface):
-    """Its `integrals` are the plain Coulomb ones, which only the search's estimates use."""
-
-    fields: FieldBuilder
-    coarse_terms: tuple[Term, ...]  # the same terms on the coarse grid, as the optimiser's model
-    search_terms: tuple[Term, ...]  # those again in single precision, which cannot converge far
-    is_surrogate: bool = False
-
-    def noise(self, energy: float) -> float:
-        is_rough = any(isinstance(t, DifferencedTerm) and t.single_precision for t in self.terms)
-        is_rough |= self.is_for_search
-        return COARSE_GRID.noise * abs(energy) if is_rough else super().noise(energy)
-
-    def preconditioner(self, point: SurfacePoint) -> FockPreconditioner:
-        return FockPreconditioner(point, self.fields.latest(point.trial).fock)
-
-    def coarse(self, point: SurfacePoint) -> "KohnShamSurface | None":
-        if self.is_surrogate:
-            return None
-        terms = surrogates(self.terms if self.is_for_search else self.coarse_terms, point.trial)
-        if self.fields.model is not None:
-            # On the fine grid the model also vouches for the minimum, so it must be that state's.
-            fields = self.fields.latest if self.is_for_search else self.fields.near
-            modelled = self.fields.modelled(fields(point.trial))
-            terms = tuple(modelled if isinstance(t, HybridRepulsion) else t for t in terms)
-        return None if terms is self.terms else replace(self, terms=terms, is_surrogate=True)
-
-    def for_search(self) -> "KohnShamSurface":
-        return replace(self, terms=self.search_terms)
-
-    def after_search(self, found: SurfacePoint) -> SurfacePoint:
-        """That point on the fine grid. Where exchange is dear, the search's last pass serves."""
-        fine = replace(self, model=found.surface.model)
-        if self.fields.model is not None:
-            pairs = zip(self.terms, self.search_terms, strict=True)
-            terms = tuple(old if isinstance(old, HybridRepulsion) else new for new, old in pairs)
-            point = found.on(fine, replace(fine, terms=terms))
-            if np.linalg.norm(point.gradient) > COARSE_GRID.least_rough_gradient:
-                return point
-        return found.on(fine)
-
-    @property
-    def is_for_search(self) -> bool:
-        return self.terms is self.search_terms
-
-    def point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> SurfacePoint:
-        """A point with any number of pairs, from orbitals (K, M) and amplitudes (pairs,)."""
-        model = Model(layout, self.model.high_spin, self_consistent=True)
-        return SurfacePoint(replace(self, model=model), orbitals, amplitudes.reshape(-1, 1))
-
-
-def surface_of(point: SurfacePoint) -> KohnShamSurface:
-    assert isinstance(point.surface, KohnShamSurface)
-    return point.surface

@@ -19,6 +19,19 @@ class _Convergence:
 
 
 @dataclass(frozen=True)
+class _Memory:
+    """Sizes count doubles."""
+
+    spare_orbitals: int = 8  # for pairs that open
+    matrices: int = 60  # of K × K, in the solver and the wavefunction
+    jk_matrices: int = 150  # more, with Psi4's JK object
+    estimated_orbitals: int = 16  # whose integrals rank the search's starts
+    grid_per_atom: int = 300_000  # for both grids, and for the functional on them
+    table_per_function: int = 5_000  # for a Cartesian one, on one atom's coarse grid
+    table_reach: float = 20.0  # A function is tabulated around the atoms within this exponent.
+
+
+@dataclass(frozen=True)
 class _CoarseGrid:
     # For the search, and as the optimiser's surrogate model. A coarser one would rank close states
     # wrongly. Atoms beyond neon get more shells, for their cores.
@@ -26,7 +39,6 @@ class _CoarseGrid:
     heavy_radial: int = 45
     spherical: int = 110
     run_reduction: float = 3e-3  # of the gradient, by one run of steps on it
-    noise: float = 3e-9  # the share of its energy that single precision leaves uncertain
     least_rough_gradient: float = 3e-3  # Above it, that precision will do for one run of steps.
 
 
@@ -153,6 +165,7 @@ class _Transfers:
 
 
 CONVERGENCE = _Convergence()
+MEMORY = _Memory()
 COARSE_GRID = _CoarseGrid()
 MODEL = _Model()
 GUESS = _Guess()

@@ -13,8 +13,8 @@ from .._arrays import Array
 from .._numerics import linear
 from .._numerics.iterative import NoConvergence
 from .._numerics.trust_region import Iteration, Outcome
-from .._theory.delta_no import Model
 from .._theory.state import State
+from .._theory.term import Level
 from .amplitudes import HALF
 from .descent import Descent, Observer, Recognizer
 from .parameters import OPEN_SINGLET
@@ -78,7 +78,7 @@ class SingletDescent:
         if weight > OPEN_SINGLET.collapsed_weight:
             return weight
         # The SCF's closed shell stands for the ground state only if it lies well below.
-        for each in self._lowest_singlets(point, limit):
+        for each in self._lowest_singlets(point.at(Level.SEARCH), limit):
             coefficients = each.density.pair_coefficients
             weight = max(weight, _weight(state, overlap, each.occupied, coefficients))
         return weight
@@ -86,8 +86,7 @@ class SingletDescent:
     def _lowest_singlets(self, point: SurfacePoint, limit: int) -> list[SurfacePoint]:
         """Those that the pair reaches once it is let go, unless a closed shell is far lower."""
         own = point.surface.model
-        model = Model(replace(own.layout, held=0), own.high_spin, own.self_consistent)
-        surface = replace(point.surface, model=model)
+        surface = replace(point.surface, model=replace(own, layout=replace(own.layout, held=0)))
         closed = np.vstack([point.amplitudes[:-1], [OPEN_SINGLET.closed_amplitude]])
         starts = [
             SurfacePoint(surface, _rotated_orbitals(point, sign * np.pi / 4), closed)

@@ -9,19 +9,19 @@ which also serve when further terms are minimised.
 import numpy as np
 
 from .. import _core
-from .._arrays import Array, Indices, Mask
-from .._theory.trial import Trial
+from .._arrays import Array, Mask
 from .amplitudes import amplitude_hessian
 from .parameters import PRECONDITIONER
+from .surface import SurfacePoint
 
 
 class Preconditioner:
-    def __init__(self, trial: Trial, orbitals: Array, rotations: Indices, gradient: Array) -> None:
-        """For all orbitals (K, M), their `rotations` (R, 2), and the gradient at this point."""
+    def __init__(self, point: SurfacePoint) -> None:
+        trial, orbitals, rotations = point.trial, point.orbitals, point.surface.rotations
         occupations, (a, b) = trial.density.occupations, trial.density.coupling
         k, n = trial.orbitals.shape
         coulomb, exchange = trial.repulsions
-        steepness = PRECONDITIONER.shift_per_gradient * abs(gradient).max(initial=0)
+        steepness = PRECONDITIONER.shift_per_gradient * abs(point.gradient).max(initial=0)
         shift = float(np.clip(steepness, *PRECONDITIONER.shift_range))
         # (n, n): element pq is ⟨q|F^p|q⟩, for the Fock operator F^p of orbital p.
         fock = np.outer(occupations, trial.core_energies) + 2 * (a @ coulomb + b @ exchange)

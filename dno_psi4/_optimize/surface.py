@@ -4,8 +4,10 @@ A point's coordinates are the non-redundant elements of Y in C exp(Y), then the 
 amplitudes √Δ that are not held at a bound.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import is_
 from typing import Protocol
 
 import numpy as np
@@ -14,16 +16,16 @@ from .._arrays import Array, Indices, Mask, rotated, suits_single_precision, sym
 from .._basis.populations import Populations
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
-from .._theory.delta_no import Model
-from .._theory.method import DNO_TERMS
+from .._theory.energy import DNO_TERMS
+from .._theory.layout import Layout
+from .._theory.pair_model import PairModel
 from .._theory.solvation import Solvation, solvation_in
 from .._theory.state import State
-from .._theory.term import Derivatives, Term, surrogates, total
+from .._theory.term import Derivatives, Level, Term, total
 from .._theory.trial import Change, Trial
 from . import dense_hessian
 from .amplitudes import free_variables, optimize_amplitudes, within_bounds
 from .parameters import AMPLITUDES, SINGLE_PRECISION
-from .preconditioner import Preconditioner
 
 
 class ApproximateHessian(Protocol):
@@ -43,9 +45,11 @@ class Surface:
     hamiltonian: Array  # (K, K): the core Hamiltonian
     nuclear_energy: float
     integrals: Integrals
-    model: Model
+    model: PairModel
     orbital_count: int  # M
-    terms: tuple[Term, ...] = DNO_TERMS  # whose sum is minimised
+    terms: tuple[Term, ...]  # whose sum is minimised
+    preconditioner: Callable[["SurfacePoint"], ApproximateHessian]
+    level: Level = Level.FINE  # of those terms
     hessian_products: int = 0
     fixed_angle: bool = False  # Whether the last pair's two orbitals may not mix with each other.
 
@@ -67,19 +71,32 @@ class Surface:
 
     def noise(self, energy: float) -> float:
         """The error of an energy beyond that of double precision."""
+        if self.level is Level.SEARCH:
+            return SINGLE_PRECISION.noise * abs(energy)
         return 0.0 if self.solvation is None else self.solvation.continuum.noise
 
-    def preconditioner(self, point: "SurfacePoint") -> ApproximateHessian:
-        return Preconditioner(point.trial, point.orbitals, self.rotations, point.gradient)
+    def at(self, level: Level) -> "Surface":
+        """This surface at a lower level of accuracy, or itself if no term has one."""
+        terms = tuple(term.at(level) for term in self.terms)
+        return self if self._has(terms) else replace(self, terms=terms, level=level)
 
     def coarse(self, point: "SurfacePoint") -> "Surface | None":
         """A cheap surrogate of this surface near the point, if there is one."""
-        terms, integrals = surrogates(self.terms, point.trial), None
+        lower = self.at(Level.COARSE)
+        terms, integrals = tuple(term.surrogate(point.trial) for term in lower.terms), None
         if suits_single_precision(point.orbitals):
             integrals = self.integrals.coarse(point.occupied)
-        if integrals is None and terms is self.terms:
+        if integrals is None and self._has(terms):
             return None
-        return replace(self, integrals=integrals or self.integrals, terms=terms)
+        return replace(lower, integrals=integrals or self.integrals, terms=terms)
+
+    def point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> "SurfacePoint":
+        """A point with any number of pairs, from orbitals (K, M) and amplitudes (k,)."""
+        surface = replace(self, model=replace(self.model, layout=layout))
+        return SurfacePoint(surface, orbitals, amplitudes.reshape(layout.pairs, layout.vacants))
+
+    def _has(self, terms: tuple[Term, ...]) -> bool:
+        return all(map(is_, terms, self.terms))
 
 
 class SurfacePoint:
@@ -168,6 +185,11 @@ class SurfacePoint:
 
     def in_place_of(self, other: "SurfacePoint") -> "SurfacePoint":
         return other.on(self.surface)
+
+    def at(self, level: Level) -> "SurfacePoint":
+        """The same point at a lower level of accuracy."""
+        surface = self.surface.at(level)
+        return self if surface is self.surface else self.on(surface)
 
     def on(self, surface: Surface, estimate: Surface | None = None) -> "SurfacePoint":
         """The same orbitals and amplitudes on a surface with the same layout."""

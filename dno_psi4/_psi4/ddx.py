@@ -13,8 +13,8 @@ import numpy as np
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._errors import ValidationError
-from .._integrals.plan import tiles_of
 from .._integrals.point_charges import PointCharges
+from .._integrals.tiles import tiles_of
 from .._theory.solvation import Continuum, Reaction
 from .basis import nuclear_charges, shells_of
 from .compat import core, to_array, to_matrix

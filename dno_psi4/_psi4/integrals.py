@@ -14,11 +14,11 @@ from .._errors import ValidationError
 from .._integrals.base import Integrals
 from .._integrals.exact import BuiltOperators, BuiltPairs, StoredIntegrals
 from .._integrals.fitted import FittedIntegrals
-from .._integrals.hybrid import BuiltHybrid, FittedHybrid, HybridIntegrals, Kernel
-from .._integrals.plan import Plan, Route, significant
+from .._integrals.hybrid import BuiltHybrid, ExchangeOperator, FittedHybrid, HybridIntegrals
+from .._integrals.plan import Plan, Route
 from .._integrals.store import DiskStore, MemoryStore, Store
 from .._integrals.three_center import ThreeCenter
-from .._integrals.tiles import Tiles
+from .._integrals.tiles import Tiles, significant
 from .basis import BasisParts, in_blocks
 from .compat import available_memory, core
 from .jk import SetsThroughJK, of_orbitals, start_jk
@@ -41,7 +41,7 @@ def build(system: System, plan: Plan, occupied: int) -> Integrals:
 
 
 def build_hybrid(
-    system: System, plan: Plan, kernel: Kernel, stack: ExitStack
+    system: System, plan: Plan, kernel: ExchangeOperator, stack: ExitStack
 ) -> tuple[HybridIntegrals, Integrals]:
     """Those of a functional, and the plain ones beside them. They last as long as the stack."""
     if (fitting := system.fitting_shells) is not None:
@@ -54,15 +54,9 @@ def build_hybrid(
     return BuiltHybrid(kernel, builder.of_sets), BuiltOperators(builder.of_orbitals)
 
 
-def check_scratch(system: System, plan: Plan, occupied: int, operators: int = 1) -> None:
+def check_scratch(plan: Plan) -> None:
     """Refuses integrals that the scratch directory has no room for."""
-    row = operators * plan.tiles.size * plan.three_index_on_disk
-    row += (plan.tiles.functions + occupied) * occupied * plan.half_on_disk
-    if system.fitting_shells is None or not row:
-        return
-    needed = 8 * row * (system.fitting_shells.functions - plan.resident_rows)
-    free = shutil.disk_usage(_scratch()).free
-    if needed > free:
+    if (needed := 8 * plan.scratch) and needed > (free := shutil.disk_usage(_scratch()).free):
         raise ValidationError(
             f"The fitted integrals do not fit in memory, and need {needed / 1e9:.1f} GB in "
             f"{_scratch()}, which has {free / 1e9:.1f}. Raise `memory`, point PSI_SCRATCH to a "

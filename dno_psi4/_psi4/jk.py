@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import ValidationError
-from .._integrals.hybrid import Kernel
+from .._integrals.hybrid import ExchangeOperator
 from .compat import core, to_matrix
 from .system import System
 
@@ -44,7 +44,7 @@ class SetsThroughJK:
     than at first. So an object that stores no integrals serves only one kind of build.
     """
 
-    def __init__(self, system: System, kernel: Kernel, memory: int) -> None:
+    def __init__(self, system: System, kernel: ExchangeOperator, memory: int) -> None:
         self._system, self._kernel, self._memory = system, kernel, memory
         self._objects: dict[tuple[int, bool], Any] = {}
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import _core
 from .._errors import ValidationError
-from .._integrals.hybrid import Kernel
+from .._integrals.hybrid import ExchangeOperator
 from .._theory.parent import Parent
 from . import compat, libxc
 from .compat import core, psi4
@@ -91,9 +91,9 @@ def parent_of(method: str, system: System) -> Parent:
             f"Psi4 cannot build the functional {recipe!r}. Give dft_functional as you would to "
             f"energy('scf'). The error was {error!r}"
         ) from None
-    kernel = Kernel(closed.x_alpha())
+    kernel = ExchangeOperator(closed.x_alpha())
     if closed.is_x_lrc() and closed.x_beta():
-        kernel = Kernel(closed.x_alpha(), closed.x_beta(), closed.x_omega())
+        kernel = ExchangeOperator(closed.x_alpha(), closed.x_beta(), closed.x_omega())
         if system.is_composite:
             raise ValidationError(
                 f"{method} is range-separated, which scf_type {system.scf_type} cannot serve. Use "

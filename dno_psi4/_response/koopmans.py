@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, symmetric_part
 from .._optimize.surface import SurfacePoint
+from .._theory.delta_no import DensityMatrices
 
 _EMPTY = 1e-8  # electrons. With fewer, an orbital's Fock element is the noise of convergence.
 
@@ -55,7 +56,8 @@ def _partners_high_spin_energy(point: SurfacePoint) -> Array:
     a vacant's satellite onto a main line and split it.
     """
     layout = point.surface.model.layout
-    own = 2 * np.sum(point.density.high_spin_weights * point.trial.repulsions[1], axis=1)
+    weights = DensityMatrices.of(point.density).high_spin_weights
+    own = 2 * np.sum(weights * point.trial.repulsions[1], axis=1)
     strong, vacants = layout.members[:, 0], layout.members[:, 1:]
     shares = point.amplitudes / np.maximum(point.amplitudes.sum(axis=1, keepdims=True), _EMPTY)
     partners = np.zeros_like(own)

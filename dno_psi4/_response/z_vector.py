@@ -13,7 +13,7 @@ from .. import _core
 from .._arrays import Array, symmetric_part
 from .._numerics.linear import solve
 from .._optimize.surface import SurfacePoint
-from .._theory.method import Result
+from .._theory.energy import Result
 from .._theory.term import total
 from .._theory.trial import Change
 
@@ -31,6 +31,7 @@ class RelaxedDensity:
     repulsion_changes: Array  # (2, n, n): those of the same integrals' change along z
     energy_weighted: Array  # (K, K): the gradient has −Σ energy_weighted ∂S
     explicit_gradient: Array | float  # (atoms, 3)
+    long_range_repulsions: Array | float = 0.0  # as `repulsions`, with erf(ωr)/r
 
     @property
     def is_relaxed(self) -> bool:
@@ -92,4 +93,5 @@ def relaxed_density(point: SurfacePoint, result: Result) -> RelaxedDensity:
         repulsion_changes=repulsion_changes,
         energy_weighted=0.5 * symmetric_part(weighted),
         explicit_gradient=gradient.explicit,
+        long_range_repulsions=gradient.long_range_repulsions,
     )

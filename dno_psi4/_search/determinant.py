@@ -12,9 +12,8 @@ from .._arrays import Array, Indices, complement, lowest_modes, suits_single_pre
 from .._numerics import quasi_newton, trust_region
 from .._numerics.iterative import IterativeSolver
 from .._optimize.surface import Surface, SurfacePoint
-from .._theory.delta_no import Model
+from .._theory.energy import DNO_TERMS, Energy
 from .._theory.layout import Layout
-from .._theory.method import Method
 from .parameters import REARRANGEMENTS
 
 
@@ -94,9 +93,8 @@ class Determinant:
 
     def point(self) -> SurfacePoint:
         """Its point on the Hartree–Fock energy surface, in any solvent but with no functional."""
-        terms = Method("hf").in_solvent(self.surface.solvation).minimized
-        surface = replace(self.surface, model=Model(self.layout), terms=terms)
-        return SurfacePoint(surface, self.orbitals, np.zeros((0, 1)))
+        terms = Energy("hf", DNO_TERMS).in_solvent(self.surface.solvation).minimized
+        return replace(self.surface, terms=terms).point(self.layout, self.orbitals, np.zeros(0))
 
     def relaxed(self) -> tuple[float, "Determinant"]:
         """The energy and the determinant after a few steps, which are enough to rank it."""

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._arrays import Array, canonicalize
 from .._basis.shells import Shells
-from .._optimize.fields import KohnShamSurface
+from .._optimize.fields import FieldBuilder
 from .._optimize.kohn_sham_parameters import GUESS
-from .._optimize.surface import SurfacePoint
-from .._theory.delta_no import Model
+from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
 from .._theory.state import State
 from .._theory.trial import Trial
@@ -21,17 +20,17 @@ from .opening import without_pairs
 Projection = Callable[[Shells, Array, Array], Array]
 
 
-def aufbau(surface: KohnShamSurface, orbitals: Array, occupations: Array) -> Array:
+def aufbau(surface: Surface, fields: FieldBuilder, orbitals: Array, occupations: Array) -> Array:
     """The orbitals (K, M), lowest first, in the field of natural ones with these occupations."""
     scaled = (orbitals * np.sqrt(occupations / 2))[:, occupations > GUESS.least_occupation]
-    model = Model(Layout(scaled.shape[1], 0, 0, 1), self_consistent=True)
+    model = replace(surface.model, layout=Layout(scaled.shape[1], 0, 0, 1))
     fixed = surface.shells, surface.hamiltonian, surface.integrals, model
     trial = Trial(*fixed, np.ascontiguousarray(scaled), np.zeros((0, 1)))
-    return canonicalize(orbitals, surface.fields.at(trial).fock)
+    return canonicalize(orbitals, fields.at(trial).fock)
 
 
 def point(
-    surface: KohnShamSurface, guess: State | OrderedOrbitals, project: Projection, most_pairs: int
+    surface: Surface, guess: State | OrderedOrbitals, project: Projection, most_pairs: int
 ) -> SurfacePoint:
     """A state keeps its open pairs. Of ΔNO's own, which all are a little open, the weak close."""
     own = surface.model.layout

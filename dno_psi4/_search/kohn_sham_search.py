@@ -13,10 +13,12 @@ import numpy as np
 
 from .._numerics.trust_region import Iteration, Outcome
 from .._optimize.descent import Descent
-from .._optimize.fields import KohnShamSurface, are_close, surface_of
-from .._optimize.kohn_sham_parameters import OPENING, SEARCH
-from .._optimize.surface import SurfacePoint
+from .._optimize.fields import are_close
+from .._optimize.kohn_sham_parameters import COARSE_GRID, OPENING, SEARCH
+from .._optimize.surface import Surface, SurfacePoint
+from .._theory.hybrid import HybridRepulsion
 from .._theory.state import State
+from .._theory.term import Level
 from .._theory.trial import Trial
 from . import opening
 from .kohn_sham_starts import Starts
@@ -26,7 +28,7 @@ from .slopes import Candidates, lowest_slopes
 
 @dataclass
 class Search:
-    surface: KohnShamSurface  # on the fine grid
+    surface: Surface  # on the fine grid
     starts: Starts
     descent: Descent
     most_iterations: int  # of one descent
@@ -42,15 +44,25 @@ class Search:
         self, title: str, first: SurfacePoint, starts: int, transfers: int
     ) -> Outcome[SurfacePoint]:
         """From so many starts, with so many transfers of an electron from each lowest minimum."""
-        is_on_fine_grid = first.surface.terms is self.surface.terms
+        is_on_fine_grid = first.surface.level is Level.FINE
         if is_on_fine_grid and starts == 1 and not transfers:
             return self._converge(f"Start 1 of 1: {title}", first)
-        if is_on_fine_grid:
-            first = first.on(surface_of(first).for_search())
-        self._explore(title, first, starts, transfers)
+        self._explore(title, first.at(Level.SEARCH), starts, transfers)
         assert self._best is not None
-        on_fine_grid = self.surface.after_search(self._best)
+        on_fine_grid = self._on_fine_grid(self._best)
         return self._converge("The lowest minimum, on the fine grid", on_fine_grid)
+
+    def _on_fine_grid(self, found: SurfacePoint) -> SurfacePoint:
+        """Where exchange is dear, the search's last pass over the integrals serves once more."""
+        fine = replace(self.surface, model=found.surface.model)
+        if self.starts.fields.model is not None:
+            terms = [
+                t.at(Level.SEARCH) if isinstance(t, HybridRepulsion) else t for t in fine.terms
+            ]
+            point = found.on(fine, replace(fine, terms=tuple(terms), level=Level.SEARCH))
+            if np.linalg.norm(point.gradient) > COARSE_GRID.least_rough_gradient:
+                return point
+        return found.on(fine)
 
     def _explore(self, title: str, first: SurfacePoint, starts: int, transfers: int) -> None:
         rearranged = np.inf
@@ -76,7 +88,7 @@ class Search:
     def _converge(self, title: str, point: SurfacePoint) -> Outcome[SurfacePoint]:
         """From a point on the fine grid down to a minimum with no further pair to open."""
         self._saved = np.inf
-        self.surface.fields.near(point.trial)  # The preconditioner may be another state's.
+        self.starts.fields.near(point.trial)  # The preconditioner may be another state's.
         is_held = point.surface.model.layout.held  # Its descent has stages, and cannot end early.
         for _ in range(SEARCH.most_rounds):
             outcome = self._descend(title, point, lambda p: not is_held and _has_closed(p))
@@ -175,9 +187,9 @@ class Search:
         layout = point.surface.model.layout
         valence = min(layout.closed, max(self.starts.valence - layout.pairs, 0))
         valence *= layout.pairs < self.starts.most_pairs
-        is_aligned = layout.occupied > layout.closed and surface_of(point).is_for_search
+        is_aligned = layout.occupied > layout.closed and point.surface.level is Level.SEARCH
         margin = OPENING.aligned_margin if is_aligned else OPENING.margin
-        found = lowest_slopes(point, valence, self.starts.populations, margin)
+        found = lowest_slopes(point, self.starts.fields, valence, self.starts.populations, margin)
         self._checked.append((point.trial, found))
         return found
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from .._arrays import Array, Indices, canonicalize
 from .._basis.populations import Populations
-from .._optimize.fields import KohnShamSurface
+from .._optimize.fields import FieldBuilder
 from .._optimize.kohn_sham_parameters import SEARCH, TRANSFERS
-from .._optimize.surface import SurfacePoint
+from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
 from .coupling import couple
 from .determinant import Kind
@@ -41,7 +41,8 @@ class _Transfer(NamedTuple):
 
 @dataclass(frozen=True)
 class Starts:
-    surface: KohnShamSurface  # on the coarse grid
+    surface: Surface  # on the coarse grid
+    fields: FieldBuilder
     populations: Populations
     valence: int  # doubly occupied orbitals
     most_pairs: int
@@ -60,7 +61,7 @@ class Starts:
         """Paired anew, with each of the `most` cheapest transfers, and from higher spins."""
         orbitals, electrons = _leading(best)
         leading = self._determinant(orbitals, electrons) if best.amplitudes.size else best
-        high_spin, fields = leading.surface.model.layout, self.surface.fields
+        high_spin, fields = leading.surface.model.layout, self.fields
         orbitals, fock, transfers = self._frontier(
             orbitals, high_spin, fields.by_spin(leading.trial)
         )
@@ -85,7 +86,7 @@ class Starts:
     def random(self, index: int, best: SurfacePoint) -> tuple[str, SurfacePoint]:
         """Mixes the valence orbitals with the lowest empty ones, and breaks some pairs."""
         random, layout = Randomness(self.surface.shells, index), self._layout
-        fock, own = self.surface.fields.at(best.trial).fock, best.surface.model.layout
+        fock, own = self.fields.at(best.trial).fock, best.surface.model.layout
         closed, active, empty = np.hsplit(best.orbitals, [own.closed, own.occupied])
         orbitals = np.hstack([canonicalize(closed, fock), active, canonicalize(empty, fock)])
         window = slice(layout.closed - self.valence, own.occupied + SEARCH.random_empty)
@@ -144,7 +145,7 @@ class Starts:
         )
         up, down = (np.sum(window * (fock @ window), axis=0) for fock in (alpha, beta))
         coulomb, exchange = self.surface.integrals.among(window)
-        kernel = self.surface.fields.hybrid.kernel
+        kernel = self.fields.hybrid.kernel
         # The long-range operator levels off at 2ω/√π, which this formula joins to 1/r.
         ceiling = 2 * kernel.omega / np.sqrt(np.pi)
         exact = coulomb * (kernel.alpha + kernel.beta * ceiling / np.hypot(ceiling, coulomb))
@@ -179,7 +180,7 @@ class Starts:
             np.full(broken, np.sqrt(TRANSFERS.first_delta)),
         )
         # With the old state's preconditioner, the first steps would often fall back into it.
-        self.surface.fields.at(point.trial)
+        self.fields.at(point.trial)
         return point
 
     def _point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> SurfacePoint:

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._arrays import Array, Mask, complement, nearest_orthonormal
 from .._numerics.trust_region import rounding_error
-from .._optimize.fields import surface_of
 from .._optimize.kohn_sham_parameters import OPENING
 from .._optimize.surface import SurfacePoint
 from .._theory.layout import Layout
@@ -31,7 +30,7 @@ def without_pairs(layout: Layout, orbitals: Array, closing: Mask) -> tuple[Layou
 def closed(point: SurfacePoint, closing: Mask) -> SurfacePoint:
     """The same orbitals, without the pairs that are `closing` (pairs,)."""
     layout, orbitals = without_pairs(point.surface.model.layout, point.orbitals, closing)
-    return surface_of(point).point(layout, orbitals, point.amplitudes[~closing])
+    return point.surface.point(layout, orbitals, point.amplitudes[~closing])
 
 
 def with_pairs(point: SurfacePoint, strong: Array, vacants: Array, deltas: Array) -> SurfacePoint:
@@ -45,7 +44,7 @@ def with_pairs(point: SurfacePoint, strong: Array, vacants: Array, deltas: Array
     edges = [layout.closed, layout.reference, layout.occupied]
     filled, occupied, old_vacants, empty = np.hsplit(point.orbitals, edges)
     (strong, filled), (vacants, empty) = split(filled, strong), split(empty, vacants)
-    return surface_of(point).point(
+    return point.surface.point(
         replace(layout, closed=layout.closed - count, pairs=layout.pairs + count),
         np.hstack([filled, strong, occupied, vacants, old_vacants, empty]),
         np.r_[np.sqrt(deltas), point.amplitudes[:, 0]],

@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from .._arrays import Array, Indices, complement, lowest_modes, nearest_orthonormal
 from .._optimize.surface import Surface, SurfacePoint
+from .._theory.delta_no import DensityMatrices
 from .parameters import PAIRING, STARTS
 
 
@@ -106,8 +107,8 @@ def revive_vacant(point: SurfacePoint) -> SurfacePoint | None:
     if idle.size == 0:
         return None
     # (idle, K, K): the energy's slope in √Δ, as an operator on the vacant.
-    units = np.eye(point.amplitudes.size)
-    couplings = [point.density.change(units[i])[1][:, vacants[i]] for i in idle]
+    units, density = np.eye(point.amplitudes.size), DensityMatrices.of(point.density)
+    couplings = [density.change(units[i])[1][:, vacants[i]] for i in idle]
     operators = 2 * np.tensordot(np.array(couplings), point.trial.integrals.operators())
     for vacant, operator in zip(vacants[idle], operators, strict=True):
         columns = np.r_[vacant, layout.occupied : point.orbitals.shape[1]]

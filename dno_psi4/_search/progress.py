@@ -27,3 +27,10 @@ class Progress:
     rearranged: float = np.inf  # the energy of the last minimum whose rearrangements were all tried
     candidates: list[Candidate] = field(default_factory=list)  # the competing states, lowest first
     solvent: str = ""  # the identity of the one that it ran in
+
+    @property
+    def state(self) -> State:
+        """The lowest minimum or, before there is one, the start under way."""
+        state = self.best or self.current
+        assert state is not None
+        return state

@@ -17,7 +17,7 @@ import numpy as np
 from .._arrays import Array, Indices, Mask, lowest_modes
 from .._basis.populations import Populations
 from .._integrals.hybrid import Variables
-from .._optimize.fields import surface_of
+from .._optimize.fields import FieldBuilder
 from .._optimize.kohn_sham_parameters import MODEL, OPENING
 from .._optimize.surface import SurfacePoint
 from .randomness import Randomness
@@ -39,14 +39,14 @@ class Candidates:
 
 
 def lowest_slopes(
-    point: SurfacePoint, valence: int, populations: Populations, margin: float
+    point: SurfacePoint, fields: FieldBuilder, valence: int, populations: Populations, margin: float
 ) -> Candidates:
     """From the `valence` highest closed orbitals. Slopes above the margin are not converged."""
     if valence == 0 or point.orbitals.shape[1] == point.occupied.shape[1]:
         return Candidates(np.zeros(0), point.orbitals[:, :0], point.orbitals[:, :0])
-    problem = PairSlope(point, valence)
+    problem = PairSlope(point, fields, valence)
     vectors = problem.candidates(populations)
-    if surface_of(point).fields.model is not None:
+    if fields.model is not None:
         vectors = _not_ruled_out(problem, vectors, margin)
     slopes, vectors = _minimize(problem, vectors, margin)
     order = _distinct(problem, slopes, vectors)
@@ -63,8 +63,8 @@ def _not_ruled_out(problem: "PairSlope", vectors: Array, margin: float) -> Array
 class PairSlope:
     """A candidate is one row: i in the canonical valence orbitals, then a in the empty ones."""
 
-    def __init__(self, point: SurfacePoint, valence: int) -> None:
-        self._trial, self._fields = point.trial, surface_of(point).fields
+    def __init__(self, point: SurfacePoint, fields: FieldBuilder, valence: int) -> None:
+        self._trial, self._fields = point.trial, fields
         self._fock, potentials, _ = self._fields.at(point.trial)
         layout = point.surface.model.layout
         closed, empty = point.orbitals[:, : layout.closed], point.orbitals[:, layout.occupied :]

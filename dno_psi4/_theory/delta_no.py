@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, symmetric_part
-from .layout import Layout
+from .pair_model import Densities, HighSpin, PairModel
 
 
 class Block(IntEnum):
@@ -21,15 +21,6 @@ class Block(IntEnum):
     BB = 1
     AB_J = 2
     AB_K = 3
-
-
-class HighSpin(IntEnum):
-    """The form of the high-spin correction. Stored files hold these numbers."""
-
-    NONE = 0
-    PAPER = 1
-    # An open shell counts as half of a broken pair, so a radical falls apart into its atoms.
-    CONSISTENT = 2
 
 
 class _Factor(IntEnum):
@@ -66,50 +57,44 @@ def _terms(high_spin: HighSpin) -> Array:
 _COUPLING_OF_BLOCKS = np.array([[0.5, 0.5, 1.0, 0.0], [-0.5, -0.5, 0.0, 1.0]])
 
 
-class Model:
-    """What stays fixed while the amplitudes change."""
+class DeltaNO(PairModel):
+    """The paper's model, in which every pair is correlated."""
 
-    def __init__(
-        self, layout: Layout, high_spin: HighSpin = HighSpin.PAPER, self_consistent: bool = False
-    ) -> None:
-        self.layout = layout
-        self.self_consistent = self_consistent  # Whether a Kohn–Sham functional is minimised.
-        self.high_spin = high_spin
-        identity = np.eye(layout.occupied)
-        self.ranges = np.stack([1.0 - layout.same_group, layout.same_group - identity, identity])
-        self.block_terms = _terms(high_spin)
-        self.coupling_terms = np.tensordot(_COUPLING_OF_BLOCKS, self.block_terms, 1)
-        # (n, n): one between a strongly occupied orbital and each of its vacants.
-        self.partners = np.zeros_like(identity)
-        self.partners[layout.members[:, :1], layout.members[:, 1:]] = 1
-        self.partners += self.partners.T.copy()
+    self_consistent = False
 
     def at(self, amplitudes: Array) -> "DensityMatrices":
-        """The density matrices for the amplitudes √Δ (pairs, vacants)."""
         return DensityMatrices(self, amplitudes)
 
+    @cached_property
+    def ranges(self) -> Array:
+        """(range, n, n): ones on each range of the two orbitals."""
+        same_group, identity = self.layout.same_group, np.eye(self.layout.occupied)
+        return np.stack([1.0 - same_group, same_group - identity, identity])
 
-class DensityMatrices:
-    """The 1-RDM and 2-RDM at given amplitudes, and their derivatives by those k numbers."""
+    @cached_property
+    def block_terms(self) -> Array:
+        return _terms(self.high_spin)
 
-    def __init__(self, model: Model, amplitudes: Array) -> None:
-        self._model = model
-        self.amplitudes = amplitudes
-        layout = model.layout
-        c = np.ones(layout.occupied)
-        c[layout.members[:, 0]] = np.sqrt(1 - (amplitudes**2).sum(axis=1))
-        c[layout.members[:, 1:]] = -amplitudes
-        self.pair_coefficients = c  # (n,)
-        self.alpha = c**2  # (n,)
-        self.beta = self.alpha * ~layout.is_open
-        self.occupations = self.alpha + self.beta  # w
+    @cached_property
+    def coupling_terms(self) -> Array:
+        return np.tensordot(_COUPLING_OF_BLOCKS, self.block_terms, 1)
+
+    @cached_property
+    def partners(self) -> Array:
+        """(n, n): ones between a strongly occupied orbital and each of its vacants."""
+        members, partners = self.layout.members, np.zeros((self.layout.occupied,) * 2)
+        partners[members[:, :1], members[:, 1:]] = 1
+        return partners + partners.T
+
+
+class DensityMatrices(Densities):
+    """ΔNO's 1-RDM and 2-RDM, and their derivatives by the k amplitudes."""
+
+    def __init__(self, model: DeltaNO, amplitudes: Array) -> None:
+        super().__init__(model.layout, amplitudes)
+        self._model, c, is_open = model, self.pair_coefficients, model.layout.is_open
         phi = -c * (model.partners @ c)
-        self._factors = np.stack([np.ones_like(c), layout.is_open, c, self.alpha, self.beta, phi])
-
-    @property
-    def unpaired(self) -> Array:
-        """(n,): Head-Gordon's effectively unpaired electrons, w²(2 − w)²."""
-        return (self.occupations * (2 - self.occupations)) ** 2
+        self._factors = np.stack([np.ones_like(c), is_open, c, self.alpha, self.beta, phi])
 
     @cached_property
     def blocks(self) -> Array:
@@ -118,29 +103,18 @@ class DensityMatrices:
 
     @cached_property
     def coupling(self) -> Array:
-        """(2, n, n): A and B in E = Σ w_p h_pp + Σ A_pq (pp|qq) + Σ B_pq (pq|pq)."""
         return self._combine(self._model.coupling_terms, self._factors)
 
     @property
     def high_spin_weights(self) -> Array:
         """(n, n): −κ, the high-spin correction's part of the weights of (pq|pq)."""
-        return self.blocks[Block.AB_K] * ~self._model.layout.same_group
+        return self.blocks[Block.AB_K] * ~self.layout.same_group
 
     def change(self, step: Array) -> tuple[Array, Array]:
         """The first-order change of the occupations (n,) and the coupling for a step (k,)."""
         factors = self._factor_jacobian @ step
         coupling = 2 * symmetric_part(self._combine(self._model.coupling_terms, factors))
         return factors[_Factor.ALPHA] + factors[_Factor.BETA], coupling
-
-    @cached_property
-    def occupation_jacobian(self) -> Array:
-        """(n, k): the derivatives of the occupations by the amplitudes."""
-        return self._factor_jacobian[_Factor.ALPHA] + self._factor_jacobian[_Factor.BETA]
-
-    def occupation_curvatures(self, weights: Array) -> Array:
-        """(k,): the Hessian of Σ weights (n,) × occupations, which is diagonal."""
-        members = self._model.layout.members
-        return 4 * (weights[members[:, 1:]] - weights[members[:, :1]]).ravel()
 
     def coupling_gradient(self, repulsions: Array) -> Array:
         """(k,): of the two-electron energy, from the integrals (pp|qq) and (pq|pq) as (2, n, n)."""
@@ -156,7 +130,7 @@ class DensityMatrices:
 
     def coupling_hessian(self, repulsions: Array) -> Array:
         """(k, k): of the two-electron energy, from the same integrals as `coupling_gradient`."""
-        model, layout = self._model, self._model.layout
+        model, layout = self._model, self.layout
         jacobian = self._factor_jacobian
         hessian = np.zeros((self.amplitudes.size, self.amplitudes.size))
         for part, where, i, j in np.argwhere(model.coupling_terms):
@@ -194,14 +168,14 @@ class DensityMatrices:
         result = np.zeros((len(_Factor), c.size, c.size))
         result[_Factor.COEFFICIENT] = np.eye(c.size)
         result[_Factor.ALPHA] = np.diag(2 * c)
-        result[_Factor.BETA] = np.diag(2 * c * ~self._model.layout.is_open)
+        result[_Factor.BETA] = np.diag(2 * c * ~self.layout.is_open)
         result[_Factor.PHI] = -np.diag(partners @ c) - c[:, None] * partners
         return result
 
     @cached_property
     def _factor_jacobian(self) -> Array:
         """(factor, n, k)"""
-        members = self._model.layout.members
+        members = self.layout.members
         variable = np.arange(self.amplitudes.size).reshape(self.amplitudes.shape)
         slopes = np.zeros((self.pair_coefficients.size, self.amplitudes.size))
         slopes[members[:, 1:], variable] = -1

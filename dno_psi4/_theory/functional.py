@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from .._arrays import Array
 from .._numerics.dual import Dual
-from .delta_no import HighSpin
 from .dispersion import Dispersion
 from .natural_exchange import NaturalExchange
+from .pair_model import HighSpin
 
 # An energy per volume. Its parameters name the ingredients that it takes, of _core.INGREDIENTS.
 Integrand = Callable[..., Dual]
@@ -26,7 +26,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Functional:
-    """What a method has beside ΔNO. `_energy.method` makes its terms from this."""
+    """What a method has beside ΔNO. `energy.with_functional` makes its terms."""
 
     integrands: Mapping[str, Integrand]  # by the name of the variable that holds the integral
     hybrid_fraction: float = 1.0  # the share of ΔNO's own exchange and correlation that stays
@@ -42,7 +42,6 @@ class Functional:
     pairs: str = "bonds"
     high_spin: HighSpin = HighSpin.PAPER
     selects_state: bool = False  # Whether its energy, and not ΔNO's, decides between close states.
-    self_consistent: bool = False  # Whether it is minimised with ΔNO, or added at ΔNO's minimum.
     fails_for_one_centre_pairs: bool = False  # If so, a broken pair on one atom is warned of.
 
 

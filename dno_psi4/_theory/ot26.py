@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from math import pi
 
 from .._numerics.dual import Dual, log1p
-from .delta_no import HighSpin
 from .dispersion import Dispersion
 from .functional import Functional, Integrand, Settings
 from .natural_exchange import NaturalExchange
+from .pair_model import HighSpin
 
 HYBRID_FRACTION = 0.19986
 # Each letter of a key is a factor: x or c for the gas, and then y, u, w and d of `_factors`.

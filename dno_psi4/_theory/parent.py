@@ -6,7 +6,7 @@ from typing import Protocol
 from .. import _core
 from .._arrays import Array
 from .._basis.shells import Shells
-from .._integrals.hybrid import Kernel
+from .._integrals.hybrid import ExchangeOperator
 
 
 class DispersionForm(Protocol):
@@ -22,7 +22,7 @@ class DispersionForm(Protocol):
 @dataclass(frozen=True)
 class Parent:
     name: str | None  # Psi4's, without a dispersion suffix; None for a custom or a tuned recipe
-    kernel: Kernel  # of its exact exchange
+    kernel: ExchangeOperator  # of its exact exchange
     semilocal: _core.Semilocal
     dispersion: DispersionForm | None
     calls_libxc: bool  # Whether the core does so itself, on all threads, and not through Psi4.

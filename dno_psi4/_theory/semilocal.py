@@ -1,6 +1,6 @@
 """The integral of a parent's semilocal energy, extended to open pairs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -12,9 +12,9 @@ from .._basis import grids
 from .._basis.grids import Piece
 from .._basis.shells import Shells
 from .._errors import ValidationError
-from .cumulant import Weights
+from .cumulant import Cumulant, Weights
 from .differenced import DifferencedTerm
-from .term import Derivatives, Evaluation, NuclearGradient
+from .term import Derivatives, Evaluation, Level, NuclearGradient
 from .trial import Trial
 
 
@@ -38,12 +38,21 @@ class _Part(NamedTuple):
 
 class SemilocalIntegral(DifferencedTerm):
     def __init__(
-        self, parent: _core.Semilocal, shells: Shells, cells: Sequence[Piece], overlap: Array
+        self,
+        parent: _core.Semilocal,
+        shells: Shells,
+        cells: Sequence[Piece],
+        overlap: Array,
+        lower: Mapping[Level, "SemilocalIntegral"] | None = None,
     ) -> None:
-        """`cells` move with the atoms."""
+        """`cells` move with the atoms. `lower` has the same integral at lower levels."""
         super().__init__(overlap, single_precision=False)
         self._parent, self._shells, self._cells = parent, shells, cells
+        self._lower = lower or {}
         self._parts = self._on(grids.fixed(grids.compact(grids.joined(cells))), False)
+
+    def at(self, level: Level) -> "SemilocalIntegral":
+        return self._lower.get(level, self)
 
     def tabulated(self) -> "SemilocalIntegral":
         """The same integral in single precision, from a table of the basis functions."""
@@ -93,7 +102,7 @@ class SemilocalIntegral(DifferencedTerm):
         return self._shells.to_cartesian.T @ by_coefficient
 
     def _state(self, trial: Trial) -> tuple[Array, Array, Array]:
-        occupations, spins, cumulant = trial.weights
+        occupations, spins, cumulant = Cumulant.of(trial.density).weights
         by_spin = np.array([occupations + spins, occupations - spins]).clip(0) / 2
         return self._shells.to_cartesian @ trial.orbitals, by_spin, -4 * cumulant.sum(axis=0)
 
@@ -119,7 +128,7 @@ class SemilocalIntegral(DifferencedTerm):
         by = Weights((alpha + beta) / 2, (alpha - beta) / 2, -4 * np.array([by_pi, by_pi]))
         derivatives = Derivatives(
             shells.to_cartesian.T @ by_coefficient,
-            trial.cumulant.pull_back(trial.amplitudes.ravel(), by),
+            Cumulant.of(trial.density).pull_back(by),
         )
         gradient = NuclearGradient(explicit=by_atom) if nuclear else None
         return Evaluation(float(energy), derivatives, gradient)

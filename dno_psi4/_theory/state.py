@@ -6,8 +6,9 @@ from functools import cached_property
 from .._arrays import Array
 from .._basis.populations import Populations
 from .._basis.shells import Shells
-from .delta_no import DensityMatrices, HighSpin, Model
+from .delta_no import DeltaNO, DensityMatrices
 from .layout import Layout
+from .pair_model import HighSpin
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class State:
 
     @cached_property
     def density(self) -> DensityMatrices:
-        return Model(self.layout, self.high_spin).at(self.amplitudes)
+        return DeltaNO(self.layout, self.high_spin).at(self.amplitudes)
 
     def bare(self) -> "State":
         """A copy without its cached K × K arrays, to send to another process."""

@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import reduce
-from operator import add, is_
+from operator import add
 from typing import Any, NamedTuple, TypeVar
 
 from .._arrays import Array
@@ -13,6 +14,14 @@ from .trial import Change, Trial
 # The largest change of a coefficient or an amplitude in a central difference. The errors of
 # truncation and of rounding then both stay near 1e-9 of the result.
 _STEP = 1e-5
+
+
+class Level(Enum):
+    """The accuracy of a term. Most terms have only the first."""
+
+    FINE = auto()  # of every result
+    COARSE = auto()  # of the optimiser's steps between two fine evaluations
+    SEARCH = auto()  # of the search for the state. In single precision, it cannot converge far.
 
 
 class Derivatives(NamedTuple):
@@ -75,15 +84,13 @@ class Term(ABC):
         changed = NuclearGradient(*_difference(gradient, trial, change))
         return changed._replace(repulsion_changes=gradient(trial).repulsions)
 
+    def at(self, level: Level) -> "Term":
+        """The same term at a lower level of accuracy, or itself if it has none."""
+        return self
+
     def surrogate(self, trial: Trial) -> "Term":
         """A cheaper term that is good enough to steer steps near the trial state, or itself."""
         return self
-
-
-def surrogates(terms: tuple[Term, ...], trial: Trial) -> tuple[Term, ...]:
-    """Of each term. It is the same tuple if none has any."""
-    found = tuple(term.surrogate(trial) for term in terms)
-    return terms if all(map(is_, found, terms)) else found
 
 
 def total(parts: Iterable[Parts | None]) -> Parts:

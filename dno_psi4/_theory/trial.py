@@ -9,8 +9,8 @@ import numpy as np
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
-from .cumulant import Cumulant, Weights
-from .delta_no import DensityMatrices, HighSpin, Model
+from .delta_no import DensityMatrices
+from .pair_model import Densities, PairModel
 from .state import State
 
 
@@ -28,28 +28,19 @@ class Trial:
     shells: Shells
     core_hamiltonian: Array  # (K, K)
     source: Integrals  # It holds the integrals over one set of orbitals at a time.
-    model: Model
+    model: PairModel
     orbitals: Array  # (K, n), C-contiguous
     amplitudes: Array  # (pairs, vacants): √Δ
     _repulsions: Array | None = field(default=None, init=False)
 
     @cached_property
-    def density(self) -> DensityMatrices:
+    def density(self) -> Densities:
         return self.model.at(self.amplitudes)
 
     def state(self) -> State:
         model = self.model
         form = model.high_spin, model.self_consistent
         return State(self.shells, model.layout, self.orbitals, self.amplitudes, *form)
-
-    @property
-    def cumulant(self) -> Cumulant:
-        """That of the self-consistent functionals."""
-        return Cumulant(self.model.layout, self.model.high_spin is not HighSpin.NONE)
-
-    @cached_property
-    def weights(self) -> Weights:
-        return self.cumulant.weights(self.amplitudes.ravel())
 
     def displaced(self, change: Change, scale: float) -> "Trial":
         amplitudes = self.amplitudes + scale * change.amplitudes.reshape(self.amplitudes.shape)
@@ -91,4 +82,4 @@ class Trial:
     @cached_property
     def repulsion_hessian(self) -> Array:
         """(k, k): of ΔNO's two-electron energy by the amplitudes, at fixed orbitals."""
-        return self.density.coupling_hessian(self.repulsions)
+        return DensityMatrices.of(self.density).coupling_hessian(self.repulsions)

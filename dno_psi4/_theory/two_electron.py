@@ -26,10 +26,11 @@ class RepulsionTerm(Term):
         return {}
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
-        weights, derivatives = self.weights(trial.density), None
+        density = DensityMatrices.of(trial.density)
+        weights, derivatives = self.weights(density), None
         if electronic:
             by_orbital = 4 * trial.potential(weights)
-            by_amplitude = self.by_amplitude(trial.density, trial.repulsions)
+            by_amplitude = self.by_amplitude(density, trial.repulsions)
             derivatives = Derivatives(by_orbital, by_amplitude)
         energy = float(np.sum(weights * trial.repulsions))
         gradient = NuclearGradient(repulsions=weights) if nuclear else None
@@ -46,7 +47,7 @@ class TwoElectron(RepulsionTerm):
         return density.coupling_gradient(repulsions)
 
     def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
-        density = trial.density
+        density = DensityMatrices.of(trial.density)
         weight_change = density.change(change.amplitudes)[1]
         potential, repulsions = trial.integrals.response(
             change.orbitals, density.coupling, weight_change, rough
@@ -55,5 +56,5 @@ class TwoElectron(RepulsionTerm):
         return Derivatives(4 * potential, by_amplitude + density.coupling_gradient(repulsions))
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
-        weight_change = trial.density.change(change.amplitudes)[1]
+        weight_change = DensityMatrices.of(trial.density).change(change.amplitudes)[1]
         return NuclearGradient(repulsions=weight_change, repulsion_changes=trial.density.coupling)

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from .._driver.methods import is_self_consistent
+from .._driver.method import Method
+from .._driver.methods import family_of
 from .._driver.options import PREFIX, Options
 from .._psi4 import compat, dispersion, grid, parent
 from .._psi4.options import psi4s_defaults
-from .._psi4.system import System
 
 # It rises with each release that corrects some energies. Saved points without one have 0.
 REVISION = 1
@@ -53,7 +53,7 @@ def _in_effect(recipe: Mapping[str, Any], pure: bool) -> dict[str, Any]:
     given = {n: v for n, v in recipe.items() if not n.startswith(("scf ", "ddx "))} | local
     values |= given
     # These defaults follow other options.
-    if is_self_consistent(values["method"]):
+    if family_of(values["method"]).prunes_grid:
         values["dft_pruning_scheme"] = grid.default_pruning(values["dft_spherical_points"])
     if values.get("ddx"):
         values["ddx_fmm_multipole_lmax"] = values["ddx_lmax"]
@@ -66,19 +66,19 @@ def _in_effect(recipe: Mapping[str, Any], pure: bool) -> dict[str, Any]:
     }
 
 
-def was_wrong_at_revision_0(method: str, system: System) -> bool:
+def was_wrong_at_revision_0(method: Method) -> bool:
     """Whether this energy has been corrected since. docs/changelog.md lists the cases."""
+    system = method.system
     if system.solvent is not None and system.solvent.departs_from_psi4:
         return True
-    if not is_self_consistent(method):
-        return False
-    recipe = parent.recipe_of(method, system.dft_functional)
+    recipe = parent.recipe_of(method.name, system.dft_functional)
     kind = recipe.get("dispersion", {}).get("type")
     return (
         recipe.get("name", "").lower() in ("hf3c", "pbeh3c")
         or (kind in dispersion.IN_PSI4 and system.basis.has_ECP())
         or (
-            grid.pruning() == "NONE"
+            method.prunes_grid
+            and grid.pruning() == "NONE"
             and not compat.core.has_option_changed("SCF", "DFT_PRUNING_SCHEME")
         )
     )

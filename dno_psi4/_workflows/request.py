@@ -8,9 +8,9 @@ import numpy as np
 
 from .._basis.shells import Shells
 from .._driver import declaration
-from .._driver.methods import with_own_defaults
+from .._driver.calculation import Calculation
+from .._driver.methods import all_methods, family_of
 from .._driver.options import Options, is_ours
-from .._driver.procedures import all_methods, prepare
 from .._driver.properties import check_polarizability
 from .._errors import ValidationError
 from .._psi4 import compat, derivatives, internals, parent, wavefunction
@@ -29,7 +29,8 @@ class Species(NamedTuple):
     """What the molecules that differ only in their geometry have in common."""
 
     shells: Shells
-    pairs: int
+    pairs: int | None  # unless they open and close by themselves
+    selects_state: bool  # Whether the method's own energy decides between states.
     is_isolated: bool
     had_analytic_gradient: bool  # in the first releases, whose saved dipoles depend on it
     was_wrong: bool  # in saved points of revision 0
@@ -55,7 +56,7 @@ class Request:
                 f"{caller} takes the method {' or '.join(methods())}, or dno- with one of Psi4's "
                 f"functionals, with or without /basis, not {name!r}."
             )
-        options = with_own_defaults(method, declaration.current(keywords))
+        options = family_of(method).with_defaults(method, declaration.current(keywords))
         if not isinstance(options.guess, str | State):
             options = replace(options, guess=wavefunction.state_of(options.guess))
         overrides = {key.lower(): value for key, value in keywords.items() if not is_ours(key)}
@@ -74,13 +75,16 @@ class Request:
         """Raises what energy() would before its heavy work, or with `responds` properties()."""
         with internals.parsing_each_basis_once():
             system = System({"molecule": molecule.build(), **self.passed_on})
-        calculation = prepare(self.method, system, replace(self.options, checkpoint=None))
+        calculation = Calculation(self.method, system, replace(self.options, checkpoint=None))
         calculation.plan()
         if responds:
             check_polarizability(calculation)
+        method = calculation.method
         is_analytic = derivatives.obstacle(system) is None and not system.basis.has_ECP()
-        history = is_analytic, was_wrong_at_revision_0(self.method, system)
-        return Species(system.shells, calculation.layout.pairs, system.is_isolated, *history)
+        history = is_analytic, was_wrong_at_revision_0(method)
+        return Species(
+            system.shells, method.fixed_pairs, method.selects_state, system.is_isolated, *history
+        )
 
     def keywords(self, guess: State | None) -> dict[str, Any]:
         """The keywords of one calculation. It stays with the solution `guess`, if one is given."""

@@ -9,7 +9,6 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from .._driver.methods import functional_of, is_self_consistent
 from .._errors import ValidationError
 from .._psi4 import compat, user_warnings
 from .._psi4.options import overriding
@@ -87,8 +86,7 @@ def scan(
             store = Store(directory, request.recipe(portable.Settings.current()))
             for site in sites:
                 store.restore(site, species[site.molecule.species].shells)
-            if not is_self_consistent(request.method):
-                _keep_saved_pairs(sites, species, tell)
+            _keep_saved_pairs(sites, species, tell)
             if not all(site.rearranged for site in sites):
                 warn(tell, "old search", _OLD_SEARCH)
             old = [site for site in sites if site.best and not site.best.revision]
@@ -135,7 +133,6 @@ def _check(
     sites: dict[str, Site] = {}
     entries: list[Site | Failure] = []
     errors = []
-    selects_state = functional_of(request.method, request.options).selects_state
     for number, molecule in enumerate(molecules, start=1):
         try:
             if isinstance(molecule, Exception):
@@ -146,7 +143,7 @@ def _check(
             errors.append(error)
             entries.append(Failure.of(error))
         else:
-            key = key_of(molecule)
+            key, selects_state = key_of(molecule), species[molecule.species].selects_state
             entries.append(sites.setdefault(key, Site(key, molecule, number, selects_state)))
     if errors and not sites:
         raise errors[0]
@@ -159,7 +156,7 @@ def _keep_saved_pairs(
     """A curve must have one number of pairs, even if the rule that counts them has changed."""
     saved = {site.molecule.species: site.best.state.layout.pairs for site in sites if site.best}
     for name, pairs in saved.items():
-        if pairs != species[name].pairs:
+        if species[name].pairs not in (None, pairs):
             warn(
                 tell,
                 "saved pairs",

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._analysis.drawing import checked_axes, new_figure
-from .._driver.procedures import all_methods
+from .._driver.methods import all_methods
 from .._errors import ValidationError
 from .._files import writing
-from .._theory.method import total_of
+from .._theory.energy import total_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,10 +13,12 @@ from scipy.stats import ortho_group
 from systems import BENZENE, FIXED, SMALL_GRID, WATER, energy, needs_modern_psi4
 
 from dno_psi4._basis.populations import Populations
-from dno_psi4._driver import self_consistent
-from dno_psi4._integrals import hybrid_plan, store
+from dno_psi4._driver import calculation, self_consistent
+from dno_psi4._driver.options import Options
+from dno_psi4._integrals import store, tiles
 from dno_psi4._integrals.charges import ChargeModel
-from dno_psi4._integrals.hybrid import Kernel, _confined
+from dno_psi4._integrals.hybrid import ExchangeOperator, _confined
+from dno_psi4._integrals.plan import make_plan
 from dno_psi4._optimize import kohn_sham_parameters
 from dno_psi4._psi4.system import System
 from dno_psi4._search import slopes
@@ -39,19 +41,19 @@ def use_the_model(monkeypatch):
 def test_packed_integrals_on_the_disk_give_the_same_gradient(method, resident, output, monkeypatch):
     psi4.set_options({"basis": "6-31g", "dno_starts": 1, **SMALL_GRID})
     molecule = psi4.geometry(WATERS + FIXED)
-    monkeypatch.setattr(hybrid_plan, "_WORTH_PACKING", 0)
+    monkeypatch.setattr(tiles, "_WORTH_PACKING", 0)
     expected, wfn = psi4.gradient(method, molecule=molecule, return_wfn=True)
     assert "from disk" not in output()
     monkeypatch.undo()
 
     def streamed(*arguments):
-        plan = hybrid_plan.make_hybrid_plan(*arguments)
+        plan = make_plan(*arguments)
         assert plan.tiles.size < 0.75 * plan.tiles.tiled_size
         return replace(
             plan, block_rows=48, three_index_on_disk=True, resident_rows=resident, threads=2
         )
 
-    monkeypatch.setattr(self_consistent, "make_hybrid_plan", streamed)
+    monkeypatch.setattr(calculation, "make_plan", streamed)
     monkeypatch.setattr(store, "_WORTH_THREADS", 20_000)
     found, other = psi4.gradient(method, molecule=molecule, return_wfn=True, dno_guess=wfn)
     assert "from disk" in output()
@@ -65,8 +67,8 @@ def test_memory_that_is_left_over_holds_some_of_the_integrals():
     system = System({"molecule": psi4.geometry(BENZENE)})
 
     def plan(available):
-        shells = system.shells, system.fitting_shells
-        return hybrid_plan.make_hybrid_plan(*shells, 21, 2, 0, 0, available, 1)
+        demand = calculation.Calculation("dno-wb97x", system, Options()).method.demand(0, 0)
+        return make_plan(demand, system.fitting_shells.functions, available, 1)
 
     whole = plan(10**9)
     assert (whole.three_index_on_disk, whole.resident_rows) == (False, 0)
@@ -144,7 +146,7 @@ def test_the_model_has_the_true_exchange_of_lone_atoms(geometry, basis):
     system = System({"molecule": molecule})
     mints = psi4.core.MintsHelper(system.basis)
     root = Populations(system.shells, np.array(mints.ao_overlap())).root
-    model = ChargeModel(system.shells, system.fitting_shells, root, Kernel(0.2))
+    model = ChargeModel(system.shells, system.fitting_shells, root, ExchangeOperator(0.2))
     orbitals = np.array(psi4.energy("scf", return_wfn=True)[1].Ca_subset("AO", "OCC"))
     true = 0.2 * np.einsum("mlns,ls->mn", np.array(mints.ao_eri()), orbitals @ orbitals.T)
     assert_allclose(model.exchange(orbitals, orbitals), true @ orbitals, atol=2e-3)

@@ -1,6 +1,7 @@
 """A functional that is moved from the added terms to the minimised ones needs no other code."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import psi4
@@ -8,9 +9,12 @@ import pytest
 from systems import FIXED, chain, dipole, energy, field, wavefunction
 
 import dno_psi4
-from dno_psi4._driver import calculation
+from dno_psi4._driver import delta_no
 from dno_psi4._response import z_vector
+from dno_psi4._theory.energy import with_functional
+from dno_psi4._theory.grid_integral import GridIntegral
 from dno_psi4._theory.registry import FUNCTIONALS
+from dno_psi4._theory.term import Term
 
 
 def lithium_hydride(bond=3.6):
@@ -25,11 +29,17 @@ def _small(clean_psi4):
 
 @pytest.fixture
 def minimize(monkeypatch):
-    """Calling it makes a method self-consistent."""
+    """Calling it moves the added terms, or those of one class, to the minimised ones."""
 
-    def move(method):
-        build = FUNCTIONALS[method]
-        monkeypatch.setitem(FUNCTIONALS, method, lambda s: replace(build(s), self_consistent=True))
+    def move(kind=Term):
+        def moved(name, functional, companions, grid, for_force_constants):
+            pieces = cache(lambda: list(grid()))  # Every step needs them.
+            energy = with_functional(name, functional, companions, pieces, for_force_constants)
+            chosen = tuple(term for term in energy.added if isinstance(term, kind))
+            others = tuple(term for term in energy.added if term not in chosen)
+            return replace(energy, minimized=energy.minimized + chosen, added=others)
+
+        monkeypatch.setattr(delta_no, "with_functional", moved)
 
     return move
 
@@ -50,7 +60,7 @@ def check_derivatives(method):
 @pytest.mark.parametrize("algorithm", ["dense", "iterative"])
 def test_it_lowers_the_method_and_raises_dno(algorithm, minimize):
     added = wavefunction("dno-cs", lithium_hydride())
-    minimize("dno-cs")
+    minimize()
     minimized = wavefunction("dno-cs", lithium_hydride(), dno_algorithm=algorithm)
     assert minimized.energy() < added.energy() - 1e-6
     assert minimized.variable("DNO TOTAL ENERGY") > added.variable("DNO TOTAL ENERGY") + 1e-6
@@ -59,7 +69,7 @@ def test_it_lowers_the_method_and_raises_dno(algorithm, minimize):
 
 
 def test_its_derivatives_need_no_z_vector(minimize, monkeypatch):
-    minimize("dno-cs")
+    minimize()
     monkeypatch.setitem(FUNCTIONALS, "dno-cs", moving_grid(FUNCTIONALS["dno-cs"]))
     monkeypatch.delattr(z_vector, "solve")
     assert check_derivatives("dno-cs") == pytest.approx(dipole_of_the_density(), abs=1e-8)
@@ -75,21 +85,14 @@ def dipole_of_the_density():
     return dipole("DNO")[2]
 
 
-def test_a_term_can_be_minimised_while_others_are_added(monkeypatch):
+def test_a_term_can_be_minimised_while_others_are_added(minimize):
     """The Z-vector then needs the minimised term's response, and that of its nuclear gradient."""
-    build = calculation.build_method
-
-    def with_the_grid_minimised(*arguments):
-        method = build(*arguments)
-        scaled, on_grid, *others = method.added
-        return replace(method, minimized=(*method.minimized, on_grid), added=(scaled, *others))
-
-    monkeypatch.setattr(calculation, "build_method", with_the_grid_minimised)
+    minimize(GridIntegral)
     check_derivatives("dno-ot26")
 
 
 def test_the_search_and_scans_go_by_what_was_minimised(minimize, tmp_path):
-    minimize("dno-cs")
+    minimize()
     psi4.set_options({"dno_starts": 2})  # That brings in the Hartree–Fock determinants.
     molecules = [chain(3, spacing) for spacing in (1.0, 1.1)]
     points = dno_psi4.scan("dno-cs", molecules, dno_checkpoint="saved")
@@ -102,14 +105,14 @@ def test_the_search_and_scans_go_by_what_was_minimised(minimize, tmp_path):
 
 def test_the_determinants_stay_hartree_fock(minimize):
     """Basis set extrapolation takes one in the place of an SCF that fails."""
-    minimize("dno-cs")
+    minimize()
     expected = energy("hf/cc-pvtz", "He")
     psi4.set_options({"maxiter": 1})
     found = []
-    publish = calculation.Calculation._hartree_fock
+    publish = delta_no.DeltaNOMethod._hartree_fock
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            calculation.Calculation,
+            delta_no.DeltaNOMethod,
             "_hartree_fock",
             lambda *arguments: found.append(publish(*arguments)) or found[-1],
         )

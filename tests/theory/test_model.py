@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dno_psi4._errors import ValidationError
-from dno_psi4._theory.delta_no import Block, HighSpin, Model
+from dno_psi4._theory.delta_no import Block, DeltaNO
 from dno_psi4._theory.layout import Layout
+from dno_psi4._theory.pair_model import HighSpin
 from dno_psi4._theory.valence import Electrons
 
 LAYOUTS = [Layout(0, 1, 0, 1), Layout(2, 3, 0, 1), Layout(1, 2, 2, 3), Layout(2, 0, 1, 1)]
@@ -18,7 +19,7 @@ def random_amplitudes(layout, rng):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_traces_count_the_electron_pairs(layout):
-    density = Model(layout).at(random_amplitudes(layout, np.random.default_rng(0)))
+    density = DeltaNO(layout).at(random_amplitudes(layout, np.random.default_rng(0)))
     alpha, beta = layout.reference, layout.doubly_occupied
     assert (density.alpha.sum(), density.beta.sum()) == pytest.approx((alpha, beta))
     assert density.blocks[Block.AA].sum() == pytest.approx(alpha * (alpha - 1))
@@ -30,7 +31,11 @@ def test_traces_count_the_electron_pairs(layout):
 @pytest.mark.parametrize("layout", LAYOUTS[:3])
 def test_derivatives_match_finite_differences(layout, high_spin):
     rng = np.random.default_rng(1)
-    model, amplitudes, n = Model(layout, high_spin), random_amplitudes(layout, rng), layout.occupied
+    model, amplitudes, n = (
+        DeltaNO(layout, high_spin),
+        random_amplitudes(layout, rng),
+        layout.occupied,
+    )
     two_electron = rng.standard_normal((2, n, n))
     core, repulsions = rng.standard_normal(n), two_electron + two_electron.swapaxes(1, 2)
     step = 1e-5 * rng.standard_normal(amplitudes.size)

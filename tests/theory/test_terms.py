@@ -9,14 +9,15 @@ import pytest
 from numpy.testing import assert_allclose
 from systems import FIXED, in_ddx, needs_ddx, needs_modern_psi4
 
-from dno_psi4._driver.methods import functional_of
+from dno_psi4._driver.delta_no import functional_of
 from dno_psi4._driver.options import Options
 from dno_psi4._integrals.exact import BuiltOperators
-from dno_psi4._integrals.hybrid import BuiltHybrid, Kernel
+from dno_psi4._integrals.hybrid import BuiltHybrid, ExchangeOperator
 from dno_psi4._psi4 import grid
 from dno_psi4._psi4.parent import parent_of
 from dno_psi4._psi4.system import System
-from dno_psi4._theory.delta_no import Model
+from dno_psi4._theory.cumulant import SelfConsistentModel
+from dno_psi4._theory.delta_no import DeltaNO
 from dno_psi4._theory.dispersion_term import DispersionTerm
 from dno_psi4._theory.exchange_correlation import NaturalOrbitalExchange, ScaledExchangeCorrelation
 from dno_psi4._theory.grid_integral import GridIntegral
@@ -64,7 +65,7 @@ def hybrid(system):
         )
         return np.array([coulomb, 0.3 * with_exchange * exchange])
 
-    return HybridRepulsion(BuiltHybrid(Kernel(0.3), build), overlap_of(system))
+    return HybridRepulsion(BuiltHybrid(ExchangeOperator(0.3), build), overlap_of(system))
 
 
 def overlap_of(system):
@@ -90,8 +91,8 @@ SELF_CONSISTENT_TERMS = {
 class Setting:
     """A term at one geometry, on whole arrays of Psi4's integrals."""
 
-    def __init__(self, make, geometry, layout):
-        self.layout = layout
+    def __init__(self, make, geometry, model):
+        self.model = model
         atoms = zip(("Li", "H", "H"), geometry, strict=True)
         text = "\n".join(f"{name} {x:.12f} {y:.12f} {z:.12f}" for name, (x, y, z) in atoms)
         system = System({"molecule": psi4.geometry(text + "\nunits bohr" + FIXED)})
@@ -106,7 +107,7 @@ class Setting:
             return np.array([np.einsum(form, self.eri, left, right) for form in forms])
 
         source = BuiltOperators(build)
-        return Trial(self.shells, self.core, source, Model(self.layout), orbitals, amplitudes)
+        return Trial(self.shells, self.core, source, self.model, orbitals, amplitudes)
 
 
 def derivative(function):
@@ -115,10 +116,11 @@ def derivative(function):
     return (8 * (ahead - back) - (far_ahead - far_back)) / (12 * STEP)
 
 
-def check_term(make, layout):
+def check_term(make, model):
     """Along one random change of the orbitals and amplitudes, and one random motion."""
     psi4.set_options({"basis": "6-31g", "dft_radial_points": 30, "dft_spherical_points": 50})
-    random, here = np.random.default_rng(0), Setting(make, GEOMETRY, layout)
+    random, here = np.random.default_rng(0), Setting(make, GEOMETRY, model)
+    layout = model.layout
     values, vectors = np.linalg.eigh(here.overlap)
     frame = vectors / np.sqrt(values)
     frame = frame @ np.linalg.eigh(frame.T @ here.core @ frame)[1]
@@ -130,7 +132,7 @@ def check_term(make, layout):
         ),
     )
     change, motion = Change(change, np.array([0.3, -0.2])), random.normal(0, 0.5, GEOMETRY.shape)
-    moved = {k * STEP: Setting(make, GEOMETRY + k * STEP * motion, layout) for k in (-2, -1, 1, 2)}
+    moved = {k * STEP: Setting(make, GEOMETRY + k * STEP * motion, model) for k in (-2, -1, 1, 2)}
 
     def slope(derivatives):
         return sum(map(np.vdot, derivatives, change))
@@ -178,13 +180,16 @@ def check_term(make, layout):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_against_finite_differences(name):
-    check_term(TERMS[name], Layout(closed=1, pairs=1, open=1, vacants=2))
+    check_term(TERMS[name], DeltaNO(Layout(closed=1, pairs=1, open=1, vacants=2)))
 
 
 @needs_modern_psi4
 @pytest.mark.parametrize("name", SELF_CONSISTENT_TERMS)
 def test_self_consistent_terms_against_finite_differences(name):
-    check_term(SELF_CONSISTENT_TERMS[name], Layout(closed=1, pairs=2, open=1, vacants=1))
+    check_term(
+        SELF_CONSISTENT_TERMS[name],
+        SelfConsistentModel(Layout(closed=1, pairs=2, open=1, vacants=1)),
+    )
 
 
 @needs_ddx
@@ -193,5 +198,5 @@ def test_the_solvent_against_finite_differences():
     in_ddx(
         ddx_lmax=4, ddx_n_lebedev=50, ddx_eta=1.0, ddx_solvation_convergence=1e-11, ddx_fmm=False
     )
-    layout = Layout(closed=1, pairs=1, open=1, vacants=2)
-    check_term(lambda system: system.solvation(overlap_of(system)), layout)
+    model = DeltaNO(Layout(closed=1, pairs=1, open=1, vacants=2))
+    check_term(lambda system: system.solvation(overlap_of(system)), model)

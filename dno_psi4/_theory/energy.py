@@ -1,18 +1,18 @@
-"""A method is two lists of terms: those that are minimised, and those added at the minimum."""
+"""A method's energy: the terms that are minimised, and those that are added at the minimum."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
 
 from .._basis.grids import Piece
+from .delta_no import DensityMatrices
 from .dispersion_term import DispersionTerm
 from .exchange_correlation import NaturalOrbitalExchange, ScaledExchangeCorrelation
 from .functional import Functional
 from .grid_integral import GridIntegral
 from .one_electron import OneElectron
-from .solvation import Solvation
+from .solvation import Solvation, solvation_in
 from .term import Derivatives, NuclearGradient, Term, total
 from .trial import Trial
 from .two_electron import TwoElectron
@@ -37,14 +37,12 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Method:
-    name: str
-    minimized: tuple[Term, ...] = DNO_TERMS
+class Energy:
+    name: str  # the method's
+    minimized: tuple[Term, ...]
     added: tuple[Term, ...] = ()
-    # The methods whose totals are published too, and the variables that each adds to ΔNO's.
-    companions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
-    def in_solvent(self, solvation: Solvation | None) -> "Method":
+    def in_solvent(self, solvation: Solvation | None) -> "Energy":
         return replace(self, minimized=(*self.minimized, solvation)) if solvation else self
 
     def evaluate(self, trial: Trial, nuclear_energy: float, differentiate: bool = False) -> Result:
@@ -53,18 +51,8 @@ class Method:
         added = [term.evaluate(trial, differentiate, differentiate) for term in self.added]
         evaluations = minimized + added
         whole = nuclear_energy + sum(each.energy for each in evaluations)
-        variables: dict[str, float] = {}
-        if self.minimized[: len(DNO_TERMS)] == DNO_TERMS:
-            dno = nuclear_energy + sum(
-                each.energy
-                for term, each in zip(self.minimized, minimized, strict=True)
-                if term in DNO_TERMS or isinstance(term, Solvation)
-            )
-            variables = {"DNO HSC ENERGY": _high_spin_energy(trial), total_of("dno"): dno}
-        for evaluation in evaluations:
-            variables |= evaluation.variables
-        for companion, parts in self.companions.items():
-            variables[total_of(companion)] = dno + sum(variables[part] for part in parts)
+        variables = {name: value for each in evaluations for name, value in each.variables.items()}
+        variables = self._with_subtotals(variables, trial, nuclear_energy)
         variables[total_of(self.name)] = whole - variables.pop(_CONTINUATION, 0.0)
         if not differentiate:
             return Result(variables, whole)
@@ -72,9 +60,32 @@ class Method:
         gradient = total(each.nuclear_gradient for each in evaluations)
         return Result(variables, whole, derivatives, gradient)
 
+    def _with_subtotals(
+        self, variables: dict[str, float], trial: Trial, nuclear_energy: float
+    ) -> dict[str, float]:
+        return variables
 
-def _high_spin_energy(trial: Trial) -> float:
-    return float(np.vdot(trial.density.high_spin_weights, trial.repulsions[1]))
+
+@dataclass(frozen=True)
+class DeltaNOEnergy(Energy):
+    """It also publishes the energy of plain ΔNO, and those of the `companions`."""
+
+    minimized: tuple[Term, ...] = DNO_TERMS
+    # By method, the variables that it adds to ΔNO's energy.
+    companions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def _with_subtotals(
+        self, variables: dict[str, float], trial: Trial, nuclear_energy: float
+    ) -> dict[str, float]:
+        plain = Energy("dno", DNO_TERMS).in_solvent(solvation_in(self.minimized))
+        dno = plain.evaluate(trial, nuclear_energy).differentiated
+        weights = DensityMatrices.of(trial.density).high_spin_weights
+        own = {"DNO HSC ENERGY": float(np.vdot(weights, trial.repulsions[1])), total_of("dno"): dno}
+        totals = {
+            total_of(companion): dno + sum(variables[part] for part in parts)
+            for companion, parts in self.companions.items()
+        }
+        return own | variables | totals
 
 
 def with_functional(
@@ -83,7 +94,7 @@ def with_functional(
     companions: Mapping[str, Functional],
     grid: Callable[[], Iterable[Piece]],
     for_force_constants: bool,
-) -> Method:
+) -> Energy:
     """ΔNO and a functional. A companion has nothing but integrands on the same grid."""
     integrands = dict(functional.integrands)
     if for_force_constants and functional.continuation is not None:
@@ -94,13 +105,9 @@ def with_functional(
     terms: list[Term] = []
     if functional.hybrid_fraction != 1:
         terms.append(ScaledExchangeCorrelation(functional.hybrid_fraction - 1))
-    # A grid that is used once streams past, and one for every step is built only once.
-    pieces = cache(lambda: list(grid())) if functional.self_consistent else grid
-    terms.append(GridIntegral(integrands, pieces, others))
+    terms.append(GridIntegral(integrands, grid, others))
     if functional.exchange is not None:
         terms.append(NaturalOrbitalExchange(f"{name.upper()} EXCHANGE ENERGY", functional.exchange))
     if functional.dispersion is not None:
         terms.append(DispersionTerm(f"{name.upper()} DISPERSION ENERGY", functional.dispersion))
-    if functional.self_consistent:
-        return Method(name, (*DNO_TERMS, *terms), (), parts)
-    return Method(name, DNO_TERMS, tuple(terms), parts)
+    return DeltaNOEnergy(name, added=tuple(terms), companions=parts)
