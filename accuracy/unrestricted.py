@@ -117,13 +117,17 @@ class _Determinant:
         parts = zip(self._blocks(vector), self._canonical, strict=True)
         return self._joined([u @ (u.T @ x @ v / gaps) @ v.T for x, (u, v, gaps) in parts])
 
-    def hessian_product(self, vector: Array, rough: bool = False) -> Array:
-        blocks, counts = self._blocks(vector), self._counts
-        moved = [c[:, n:] @ x for c, x, n in zip(self._orbitals, blocks, counts, strict=True)]
-        change = Change(np.hstack(moved), np.zeros(0))
-        response = total(term.response(self._trial, change, rough) for term in self._surface.terms)
-        parts = zip(self._in_orbitals(response.orbitals), blocks, self._levels, counts, strict=True)
-        return self._joined([f[n:] - x @ levels for f, x, levels, n in parts])
+    def hessian_products(self, vectors: Array, rough: bool = False) -> Array:
+        steps, counts = list(map(self._blocks, vectors)), self._counts
+        virtuals = [c[:, n:] for c, n in zip(self._orbitals, counts, strict=True)]
+        changes = [Change(np.hstack(list(map(np.dot, virtuals, s))), np.zeros(0)) for s in steps]
+        by_term = [term.response(self._trial, changes, rough) for term in self._surface.terms]
+        products = []
+        for blocks, *responses in zip(steps, *by_term, strict=True):
+            fock = self._in_orbitals(total(responses).orbitals)
+            parts = zip(fock, blocks, self._levels, counts, strict=True)
+            products.append(self._joined([f[n:] - x @ levels for f, x, levels, n in parts]))
+        return np.array(products)
 
 
 def _starts(point: SurfacePoint) -> list[list[Array]]:

@@ -47,7 +47,7 @@ def _kernel(geometry: str, basis: str, scf_type: str) -> dict[str, list[float]]:
             rates["transformation"] = _rates(lambda: transform(point.occupied.copy()), flops)
         else:
             flops = system.fitting_shells.functions * (2 * k * k * n + 6 * k * n * n)
-            vector, product = rng.standard_normal(point.gradient.size), point.hessian_product
+            vector, product = rng.standard_normal((1, point.gradient.size)), point.hessian_products
             rates["Hessian product"] = _rates(lambda: product(vector), flops)
             rates["Hessian product, single precision"] = _rates(
                 lambda: product(vector, True), flops

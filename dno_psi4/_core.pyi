@@ -70,7 +70,11 @@ def fitted_pass(
     single_precision: bool,
     /,
 ) -> tuple[Array, Array, Array]:
-    """Those two straight from the integrals, and the Coulomb matrix of a density (0 or 1, ·)."""
+    """Those two straight from the integrals, and the Coulomb matrices of any densities (·, size).
+
+    The orbitals (1 + b, K, n) and the coupling (1 + b, 2, n, n) are followed by b changes, and so
+    are the potential (1 + b, K, n) and the integrals (2, 1 + b, n, n).
+    """
 
 def fitted_response(
     tiling: Tiling,
@@ -215,6 +219,27 @@ def integrate_functional(
 
     They are by the Cartesian coefficients (·, n), by the last m orbitals' occupations by spin
     (2, m), by their weights in Π (m, m), and if `moves_centers` by the shells' centres.
+    """
+
+def kernel_shape(parent: Semilocal, grid: BasisOnGrid, has_active_orbitals: bool, /) -> list[int]:
+    """The shape of the array in which `functional_response` keeps the functional's derivatives."""
+
+def functional_response(
+    parent: Semilocal,
+    grid: BasisOnGrid,
+    coefficients: Array,
+    spins: Array,
+    pi: Array,
+    has_pairs: bool,
+    coefficient_changes: Array,
+    spin_changes: Array,
+    pi_changes: Array,
+    kernel: Array,
+    is_known: bool,
+) -> tuple[Array, Array, Array]:
+    """The changes of those first three derivatives for b displacements, each as (b, ·, ·).
+
+    The kernel is filled unless it is known. One whose first dimension is zero is not kept.
     """
 
 def functional_potentials(

@@ -9,8 +9,8 @@ from .._errors import NotConvergedError
 from .._integrals.plan import Plan, make_plan
 from .._integrals.point_charges import CHARGES_AT_ONCE
 from .._integrals.tiles import tiles_of
-from .._numerics.iterative import NoConvergence
 from .._numerics.parameters import KRYLOV
+from .._numerics.subspace import NoConvergence
 from .._optimize.canonical import canonical_state
 from .._optimize.open_singlet import SingletDescent, singlet_of
 from .._optimize.surface import SurfacePoint

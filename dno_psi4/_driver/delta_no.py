@@ -215,7 +215,7 @@ class DeltaNOMethod(Method):
         search = Search(origin.progress, descent, limit, self.report, self._save, selection)
         point = search.run(first, starts, projected, rearrangements, self.options.starts == "auto")
         passes = surface.integrals.transformations
-        counts = {"Integral transformations": passes, "Hessian products": surface.hessian_products}
+        counts = {"Integral transformations": passes, "Hessian products": surface.responses}
         return Found(point, search.progress.minima, search.iterations, passes, counts)
 
     def check_state(self, state: State, surface: Surface, open_shells: Array) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import NotConvergedError, ValidationError
-from .._numerics.iterative import NoConvergence
 from .._numerics.parameters import KRYLOV
+from .._numerics.subspace import NoConvergence
 from .._psi4 import compat, wavefunction
 from .._psi4.compat import core, psi4
 from .._psi4.system import System

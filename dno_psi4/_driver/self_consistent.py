@@ -163,16 +163,18 @@ class SelfConsistentMethod(Method):
             terms.append(DispersionTerm("DISPERSION CORRECTION ENERGY", parent.dispersion))
         if (solvation := system.solvation(overlap)) is not None:
             terms.append(solvation)
-        integral = partial(SemilocalIntegral, parent.semilocal, system.shells, overlap=overlap)
+        # Each of the three levels may keep its kernel.
+        integral = partial(SemilocalIntegral, parent.semilocal, system.shells, room=plan.spare // 3)
         coarse, single = (
             integral(list(grid.coarse(system))),
             suits_single_precision(reference.orbitals),
         )
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
-        fields = FieldBuilder(hybrid, tabulated, self._model(overlap), solvation, local)
-        lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
-        terms += [fields.repulsion(single), integral(list(grid.pruned(system)), lower=lower)]
+        fields = FieldBuilder(overlap, hybrid, tabulated, self._model(overlap), solvation, local)
+        fine = integral(list(grid.pruned(system)))
+        fine.lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
+        terms += [fields.repulsion(single), fine]
         return Energy(self.name, tuple(terms)), fields, plain
 
     def _model(self, overlap: Array) -> ChargeModel | None:

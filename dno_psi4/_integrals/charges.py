@@ -12,6 +12,7 @@ import scipy.special
 
 from .._arrays import Array, Indices
 from .._basis.shells import Shells
+from .._numerics.jets import matmul, product
 from .hybrid import ExchangeOperator, HybridIntegrals, Variables
 from .three_center import on_one_atom
 
@@ -35,17 +36,25 @@ class ChargeModel:
         self._share = kernel.alpha
         self._atoms = [] if fitting is None else list(_atoms_integrals(shells, fitting, root))
 
-    def exchange(self, orbitals: Array, applied_to: Array | None = None) -> Array:
-        """(K, K): K' of Σ φφ over the orbitals (K, ·). Or its product with others (K, ·)."""
+    def exchange(self, orbitals: Array) -> Array:
+        """(K, K): K' of Σ φφ over the orbitals (K, ·)."""
         local = self._root @ orbitals
-        right = self._root if applied_to is None else self._root @ applied_to
-        density = local @ local.T
+        return self._root @ self._in_lowdin(local @ local.T) @ self._root
+
+    def applied(self, orbitals: Array, occupations: Array) -> Array:
+        """K' of Σ w φφ times the orbitals, as a jet, from theirs (·, K, n) and w's (·, 1, n)."""
+        local = self._root @ orbitals
+        densities = matmul(product(local, occupations), local.swapaxes(1, 2))
+        return self._root @ matmul(np.array(list(map(self._in_lowdin, densities))), local)
+
+    def _in_lowdin(self, density: Array) -> Array:
+        """(K, K): K' of a density matrix, both over Löwdin's functions."""
         matrix = density * self._repulsions
         for own, factors in self._atoms:
             half = (density[own, own] @ factors).reshape(-1, factors.shape[2])
             exact = factors.reshape(half.shape).T @ half
             matrix[own, own] += self._share * (exact - _ON_ONE_ATOM * density[own, own])
-        return self._root @ (matrix @ right)
+        return matrix
 
     def pair_gradient(self, orbitals: Array, attraction: float) -> Array:
         """(K, 2c): the derivative of (ii|ii)' + (aa|aa)' − attraction [(ii|aa)' + (ia|ia)'].
@@ -99,7 +108,9 @@ class ModelledHybrid(HybridIntegrals):
         by = self._exact.compute(at, partners, single, mean_exchange=False)
         if not mean_exchange:
             return by
-        c, w = at.orbitals, at.all_occupations()
-        applied = self._model.exchange(c * np.sqrt(w), c) + self._unmodelled @ c
-        by_occupation = np.sum(c * applied, axis=0)[len(w) - len(at.occupations) :]
-        return Variables(by.orbitals - applied * w, by.occupations - by_occupation / 2, by.cumulant)
+        c, w = at.orbitals, at.occupation_jet()
+        applied = self._model.applied(c, w) + self._unmodelled @ c
+        levels = product(c, applied).sum(axis=1)[:, c.shape[2] - at.occupations.shape[1] :]
+        return Variables(
+            by.orbitals - product(applied, w), by.occupations - levels / 2, by.cumulant
+        )

@@ -69,26 +69,29 @@ class FittedIntegrals(Integrals):
         return square[0], exchange
 
     def in_one_pass(
-        self, orbitals: Array, coupling: Array, density: Array | None, single: bool
+        self, orbitals: Array, coupling: Array, densities: Array | None, single: bool
     ) -> tuple[Terms, Array]:
-        """The terms of any orbitals (K, ·), and the Coulomb matrix (0 or 1, K, K) of any density.
+        """The terms of any orbitals, and the Coulomb matrices of any densities (·, K, K).
 
-        Nothing is stored. Only the terms lose digits in `single` precision.
+        The orbitals (1 + b, K, n), the coupling and the terms are jets. Nothing is stored. Only the
+        terms lose digits in `single` precision.
         """
-        tiled = np.zeros((0, self.tiles.size)) if density is None else self.tiles.fold(density)
+        tiled = np.zeros((0, self.tiles.size)) if densities is None else self.tiles.fold(densities)
         # Fewer orbitals than fill a vector would go to the BLAS, which is three times as slow here.
-        n = orbitals.shape[1]
+        (_, k, n), same = orbitals.shape, [(0, 0)] * 2
         spare = (0, max(_IN_A_VECTOR * (1 + single) - n, 0) if n else 0)
-        padded = np.pad(orbitals, ((0, 0), spare)), np.pad(coupling, ((0, 0), spare, spare))
-        given = *padded, tiled, single
+        if spare[1]:
+            orbitals = np.pad(orbitals, [*same, spare])
+            coupling = np.pad(coupling, [*same, spare, spare])
+        given = orbitals, coupling, tiled, single
         sums: list[Any] = [0.0] * 3
         for rows in self.blocks:
             part = _core.fitted_pass(self.tiles.core, self.three_index.read(rows), *given)
             sums = list(map(np.add, sums, part))
         potential, integrals, coulomb = sums
-        square = np.empty((len(tiled), len(orbitals), len(orbitals)))
-        self.tiles.unpack(coulomb, square)
-        return Terms(potential[:, :n], integrals[:, :n, :n]), square
+        squares = np.empty((len(tiled), k, k))
+        self.tiles.unpack(coulomb, squares)
+        return Terms(potential[..., :n], integrals.swapaxes(0, 1)[..., :n, :n]), squares
 
     @property
     def has_two_levels(self) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array, Indices
+from .._numerics.jets import jet, matmul, product
 from .fitted import FittedIntegrals
 
 _LEAST_COEFFICIENT = 1e-5  # of a localised orbital, in a matrix that needs five digits
@@ -42,11 +43,11 @@ class ExchangeOperator:
 
     @staticmethod
     def primed(classical: Array, cumulant: Array) -> Array:
-        """(2, n, n): likewise the weights of (pp|qq)' and (pq|pq)'."""
-        closed = len(classical) - cumulant.shape[1]
-        primed = np.zeros((2, *classical.shape))
-        primed[:, closed:, closed:] = cumulant
-        primed[1] -= classical / 4
+        """(..., 2, n, n): likewise the weights of (pp|qq)' and (pq|pq)'."""
+        *sets, n, _ = classical.shape
+        primed, closed = np.zeros((*sets, 2, n, n)), n - cumulant.shape[-1]
+        primed[..., closed:, closed:] = cumulant
+        primed[..., 1, :, :] -= classical / 4
         return primed
 
 
@@ -61,6 +62,13 @@ class Variables(NamedTuple):
         """(n,)"""
         count = self.orbitals.shape[1] - len(self.occupations)
         return np.r_[np.full(count, 2.0), self.occupations]
+
+    def occupation_jet(self) -> Array:
+        """(1 + b, 1, n): likewise, where the variables are jets."""
+        sets, _, n = self.orbitals.shape
+        w = np.zeros((sets, 1, n))
+        w[0], w[:, 0, n - self.occupations.shape[1] :] = 2, self.occupations
+        return w
 
 
 class _Build(NamedTuple):
@@ -83,11 +91,17 @@ class HybridIntegrals(ABC):
         """With `single`, exchange may be in single precision. The last state's result is kept."""
         last = self._last
         if last is None or last.single > single or not all(map(np.array_equal, at, last.at)):
-            last = _Build(at, single, self.compute(at, partners, single))
+            by = self.compute(Variables(*(part[None] for part in at)), partners, single)
+            last = _Build(at, single, Variables(*(part[0] for part in by)))
             self.builds += 1
         if at.all_occupations().any():  # Candidates for pairs are never asked for twice.
             self._last = last
         return last.derivatives
+
+    def response(self, at: Variables, partners: Indices, single: bool) -> Variables:
+        """The b changes of the derivatives, from jets of the variables, in one pass."""
+        self.builds += 1
+        return Variables(*(part[1:] for part in self.compute(at, partners, single)))
 
     def energy(self, at: Variables, derivatives: Variables) -> float:
         """By Euler's theorem, since the energy is quartic in the orbitals."""
@@ -101,7 +115,7 @@ class HybridIntegrals(ABC):
     def compute(
         self, at: Variables, partners: Indices, single: bool, mean_exchange: bool = True
     ) -> Variables:
-        """The derivatives. Without `mean_exchange` they lack the terms in w_p w_q (pq|pq)'."""
+        """From jets to jets. Without `mean_exchange` the terms in w_p w_q (pq|pq)' are left out."""
 
 
 class FittedHybrid(HybridIntegrals):
@@ -113,8 +127,8 @@ class FittedHybrid(HybridIntegrals):
 
     def matrices(self, orbitals: Array) -> Array:
         if self.kernel.is_zero:
-            nothing = orbitals[:, :0], np.zeros((2, 0, 0))
-            coulomb = self.sources[0].in_one_pass(*nothing, orbitals @ orbitals.T, False)[1][0]
+            given = orbitals[None, :, :0], np.zeros((1, 2, 0, 0)), (orbitals @ orbitals.T)[None]
+            (coulomb,) = self.sources[0].in_one_pass(*given, False)[1]
             return np.array([coulomb, np.zeros_like(coulomb)])
         orbitals = _confined(orbitals)
         parts = np.array([source.matrices(orbitals, rough=True) for source in self.sources])
@@ -123,25 +137,27 @@ class FittedHybrid(HybridIntegrals):
     def compute(
         self, at: Variables, partners: Indices, single: bool, mean_exchange: bool = True
     ) -> Variables:
-        w, c = at.all_occupations(), at.orbitals
-        closed = len(w) - len(at.occupations)
-        primed = ExchangeOperator.primed(np.outer(w, w) * mean_exchange, at.cumulant)
-        density = (c * w) @ c.T if w.any() else None
-        by_orbital, by_occupation = np.zeros_like(c), np.zeros_like(w)
+        w, c = at.occupation_jet(), at.orbitals
+        closed = c.shape[2] - at.occupations.shape[1]
+        primed = ExchangeOperator.primed(product(w, w.swapaxes(1, 2)) * mean_exchange, at.cumulant)
+        density = matmul(product(c, w), c.swapaxes(1, 2)) if w.any() else None
+        by_orbital, by_occupation = np.zeros_like(c), np.zeros_like(w[:, 0])
         integrals = np.zeros_like(primed)
         for source, share in zip(self.sources, self._shares, strict=True):
             used = slice(0 if mean_exchange else closed, None if share else 0)
-            if density is None and not w[used].size:
+            if density is None and not w[..., used].size:
                 continue
-            terms, coulomb = source.in_one_pass(c[:, used], primed[:, used, used], density, single)
-            by_orbital[:, used] += 4 * share * terms.potential
-            integrals[:, used, used] += share * terms.integrals
+            terms, coulomb = source.in_one_pass(
+                c[..., used], primed[..., used, used], density, single
+            )
+            by_orbital[..., used] += 4 * share * terms.potential
+            integrals[..., used, used] += share * terms.integrals
             if density is not None:
-                applied, density = coulomb[0] @ c, None
-                by_orbital += 2 * applied * w
-                by_occupation = np.sum(c * applied, axis=0)
-        by_occupation -= mean_exchange * integrals[1] @ w / 2
-        return Variables(by_orbital, by_occupation[closed:], integrals[:, closed:, closed:])
+                applied, density = matmul(coulomb, c), None
+                by_orbital += 2 * product(applied, w)
+                by_occupation = product(c, applied).sum(axis=1)
+        by_occupation -= mean_exchange * matmul(w, integrals[:, 1])[:, 0] / 2
+        return Variables(by_orbital, by_occupation[:, closed:], integrals[..., closed:, closed:])
 
 
 def _confined(orbitals: Array) -> Array:
@@ -174,31 +190,45 @@ class BuiltHybrid(HybridIntegrals):
     def compute(
         self, at: Variables, partners: Indices, single: bool, mean_exchange: bool = True
     ) -> Variables:
-        m, (a, b) = len(at.occupations), at.cumulant
-        closed, active = np.hsplit(at.orbitals, [at.orbitals.shape[1] - m])
+        c, w, m = at.orbitals, at.occupation_jet(), at.occupations.shape[1]
+        first, (a, b) = c.shape[2] - m, at.cumulant.swapaxes(0, 1)
+        closed, active = c[..., :first], c[..., first:]
         # A builder has no long-range J. The exchange matrix of a pair's sum holds what is needed.
-        sums = active[:, partners].sum(axis=2)
-        singles = np.hstack([active, sums]).T[:, :, None]
+        sums = active[..., partners].sum(axis=3)
+        singles = list(np.concatenate([active, sums], axis=2).transpose(2, 0, 1)[..., None])
         if mean_exchange or not m:
-            built = self._build([closed, *singles], mean_exchange and not self.kernel.is_zero)
+            built = self._jets([closed, *singles], mean_exchange and not self.kernel.is_zero)
         else:
-            built = np.hstack([self._build([closed], False), self._build(list(singles), True)])
+            built = np.concatenate([self._jets([closed], False), self._jets(singles, True)], axis=2)
         coulomb, exchange = built
-        fields = coulomb[: 1 + m] - mean_exchange * exchange[: 1 + m] / 2
-        field = np.tensordot(np.r_[2, at.occupations], fields, 1)
-        applied = field @ at.orbitals
-        by_orbital = 2 * applied * at.all_occupations()
+        fields = coulomb[:, : 1 + m] - mean_exchange * exchange[:, : 1 + m] / 2
+        field = 2 * fields[:, 0] + product(fields[:, 1:], at.occupations[..., None, None]).sum(
+            axis=1
+        )
+        applied = matmul(field, c)
+        by_orbital = 2 * product(applied, w)
 
-        own = exchange[1 : 1 + m] @ active  # (m, K, m): [q, :, p] is K'^q φ_p
-        integrals = np.zeros((2, m, m))
-        integrals[1] = np.einsum("qkp,kp->pq", own, active)
-        integrals[0] = np.diag(np.diag(integrals[1]))
-        potential = np.einsum("pq,qkp->kp", b + np.diag(np.diag(a)), own)
-        for pair, of_sum in zip(partners, exchange[1 + m :], strict=True):
+        own = matmul(exchange[:, 1 : 1 + m], active[:, None])  # [·, q, :, p] is K'^q φ_p
+        integrals = np.zeros_like(at.cumulant)
+        integrals[:, 1] = product(own, active[:, None]).sum(axis=2)
+        integrals[:, 0] = integrals[:, 1] * np.eye(m)
+        potential = product(own, (b + a * np.eye(m))[:, :, None]).sum(axis=1)
+        for pair, of_sum in zip(partners, exchange.swapaxes(0, 1)[1 + m :], strict=True):
             for p, q in (pair, pair[::-1]):
-                from_partner = of_sum @ active[:, q] - own[p, :, q] - own[q, :, q] - own[q, :, p]
-                potential[:, p] += a[p, q] * from_partner  # That is J'^q φ_p.
-                integrals[0, p, q] = active[:, p] @ from_partner
-        by_orbital[:, closed.shape[1] :] += 4 * potential
-        by_occupation = np.sum(active * applied[:, closed.shape[1] :], axis=0)
-        return Variables(by_orbital, by_occupation, integrals)
+                from_partner = matmul(of_sum, active[..., [q]])[..., 0]  # It becomes J'^q φ_p.
+                from_partner -= own[:, p, :, q] + own[:, q, :, q] + own[:, q, :, p]
+                potential[..., p] += product(from_partner, a[:, p, [q]])
+                integrals[:, 0, p, q] = product(active[..., p], from_partner).sum(axis=1)
+        by_orbital[..., first:] += 4 * potential
+        return Variables(by_orbital, product(active, applied[..., first:]).sum(axis=1), integrals)
+
+    def _jets(self, sets: Sequence[Array], with_exchange: bool) -> Array:
+        """(2, 1 + b, sets, K, K), from each set's jet (1 + b, K, ·), in one build.
+
+        A builder takes only squares, and 2 (φx + xφ) = (φ + x)(φ + x) − (φ − x)(φ − x).
+        """
+        moved = [s[0] + sign * x for s in sets for x in s[1:] for sign in (1, -1)]
+        built = self._build([*(s[0] for s in sets), *moved], with_exchange).swapaxes(0, 1)
+        values, others = np.split(built, [len(sets)])
+        changes = (others[::2] - others[1::2]).reshape(len(sets), -1, *values.shape[1:]) / 2
+        return jet(values, changes.swapaxes(0, 1)).transpose(2, 0, 1, 3, 4)

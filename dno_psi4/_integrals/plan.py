@@ -36,6 +36,7 @@ class Plan:
     memory: int  # at the peak
     threads: int = 1  # of the core
     tabulates: bool = False  # Whether the basis functions on the coarse grid are kept.
+    spare: int = 0  # what the memory setting leaves beyond the peak
     block_rows: int = 0  # The rest is for density-fitted integrals.
     three_index_on_disk: bool = False
     half_on_disk: bool = False
@@ -121,7 +122,9 @@ def _plan_fitted(demand: Demand, fitting: int, available: int, threads: int) -> 
     row = demand.operators * plan.tiles.size
     rows = min((available - plan.memory) // row, fitting)
     memory, scratch = plan.memory + rows * row, plan.scratch - rows * row
-    return replace(plan, memory=memory, scratch=scratch, resident_rows=rows)
+    return replace(
+        plan, memory=memory, scratch=scratch, resident_rows=rows, spare=available - memory
+    )
 
 
 def _fitted_plans(demand: Demand, fitting: int, threads: int) -> Iterator[Plan]:
@@ -139,7 +142,7 @@ def _fitted_plans(demand: Demand, fitting: int, threads: int) -> Iterator[Plan]:
         coarsening = fitting * (2 * fitting + n**2 // 4 + 4096) if coarse else 0
         peak = demand.operators * fitting**2 + three_index
         peak += max(set_up, half + copies + max(demand.solver, coarsening))
-        where = algorithm, Route.FITTED, tiles, peak, threads, False, rows, *on_disk
+        where = algorithm, Route.FITTED, tiles, peak, threads, False, 0, rows, *on_disk
         return Plan(*where, single, coarse, scratch=fitting * sum(compress(row_sizes, on_disk)))
 
     coarse, streams = 0, [(True, False)]
@@ -159,9 +162,9 @@ def _fitted_plans(demand: Demand, fitting: int, threads: int) -> Iterator[Plan]:
 
 
 def _with_table(plan: Plan, table: int, available: int) -> Plan:
-    if not table or plan.memory + table > available:
-        return plan
-    return replace(plan, memory=plan.memory + table, tabulates=True)
+    tabulates = 0 < table <= available - plan.memory
+    memory = plan.memory + table * tabulates
+    return replace(plan, memory=memory, tabulates=tabulates, spare=available - memory)
 
 
 def refuse_too_large(functions: int, occupied: int, available: int) -> None:

@@ -61,13 +61,14 @@ class Tiles:
             start += tile.size
         return position
 
-    def fold(self, density: Array) -> Array:
-        """(1, size): the weights that give a tiled matrix's product with `density` (K, K)."""
+    def fold(self, densities: Array) -> Array:
+        """(·, size): the weights that give a tiled matrix's product with densities (·, K, K)."""
         parts = [
-            density[r, c].ravel()[self.stored((r, c))] * (1 if r == c else 2)
+            densities[:, r, c].reshape(len(densities), -1)[:, self.stored((r, c))]
+            * (1 if r == c else 2)
             for r, c in self.corners
         ]
-        return np.concatenate(parts)[None]
+        return np.hstack(parts)
 
     def unpack(self, tiled: Array, out: Array) -> None:
         """Expands (count, size) into out (count, K, K)."""

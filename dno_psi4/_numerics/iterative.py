@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -10,36 +11,22 @@ from .._arrays import Array
 from .parameters import DAVIDSON, KRYLOV, TRUST_REGION, DavidsonParameters
 from .point import Point
 from .quadratic import Quadratic, bounded_newton_step
+from .subspace import NoConvergence, Subspace
 
 
-class NoConvergence(Exception):
-    """An inner iteration reached its limit."""
-
-
-def _lanczos(point: Point, right: Array, rough: bool) -> Iterator[tuple[Quadratic, Array]]:
-    """Ever better models of right·x + ½ xᵀHx, in the preconditioner's norm.
+def _lanczos(point: Point, rough: bool) -> Iterator[tuple[Quadratic, Array]]:
+    """Ever better quadratic models of the function, in the preconditioner's norm.
 
     With each comes a vector whose product with a solution in that model is its residual.
     """
-    residuals: list[Array] = []
-    vectors: list[Array] = []
-    matrix = np.zeros((KRYLOV.most_vectors, KRYLOV.most_vectors))
-    residual, vector = right, point.precondition(right)
-    first = norm = np.sqrt(residual @ vector)
-    for size in range(1, min(KRYLOV.most_vectors, right.size) + 1):
-        residuals.append(residual / norm)
-        vectors.append(vector / norm)
-        basis, dual = np.array(vectors), np.array(residuals)
-        residual = point.hessian_product(vectors[-1], rough)
-        matrix[size - 1, :size] = basis @ residual
-        for _ in range(2):  # Twice is enough to stay orthogonal.
-            residual = residual - (basis @ residual) @ dual
-        vector = point.precondition(residual)
-        norm = np.sqrt(max(residual @ vector, 0.0))
-        curvatures, modes = np.linalg.eigh(matrix[:size, :size])
-        yield Quadratic(curvatures, first * modes[0], basis.T @ modes), norm * modes[-1]
-        if norm == 0:
-            return
+    apply = partial(point.hessian_products, rough=rough)
+    space = Subspace(apply, point.gradient.size, point.precondition)
+    new = space.outside(point.gradient[None])
+    length = new[2][0]
+    while new[2][0] > 0 and space.used < space.capacity:
+        space.extend(*new)
+        new, (curvatures, modes) = space.outside(space.products[-1:]), space.eigenpairs()
+        yield Quadratic(curvatures, length * modes[0], space.basis.T @ modes), new[2] * modes[-1]
 
 
 @dataclass
@@ -59,7 +46,7 @@ class IterativeSolver:
         # Tighter as the gradient falls, for fast convergence, but no tighter than will be needed.
         forcing = min(KRYLOV.loosest_residual, np.sqrt(gradient))
         forcing = max(forcing, KRYLOV.tolerance_share * tolerance / gradient)
-        models = _lanczos(point, point.gradient, rough=radius > KRYLOV.careful_radius)
+        models = _lanczos(point, rough=radius > KRYLOV.careful_radius)
         for model, residual in islice(models, KRYLOV.most_step_vectors):
             step = bounded_newton_step(model.curvatures, model.slopes, radius)
             if abs(residual @ step) < forcing * np.linalg.norm(model.slopes):
@@ -72,7 +59,7 @@ class IterativeSolver:
             return found
         mode = _davidson(point, _random_start(point), self.stability)[1][0]
         # Rough products find the mode, but cannot tell zero curvature from negative.
-        return float(mode @ point.hessian_product(mode)), mode
+        return float(mode @ point.hessian_products(mode[None])[0]), mode
 
 
 def _plain_minimum(point: Point, limits: DavidsonParameters) -> tuple[float, Array] | None:
@@ -107,35 +94,23 @@ def _random_start(point: Point) -> Array:
 
 def _davidson(point: Point, seeds: Array, limits: DavidsonParameters) -> tuple[Array, Array]:
     """The lowest few eigenvalues and their vectors (·, size), of which the first has converged."""
-    size, waiting = point.gradient.size, list(seeds)
-    basis, products = np.empty((2, KRYLOV.most_vectors, size))
-    matrix, used = np.empty((KRYLOV.most_vectors, KRYLOV.most_vectors)), 0
-    for count in range(1, limits.most_products):
-        vector = waiting.pop()
-        for _ in range(2):
-            vector = vector - (basis[:used] @ vector) @ basis[:used]
-            vector /= np.linalg.norm(vector)
-        basis[used], products[used] = vector, point.hessian_product(vector, rough=True)
-        new, used = used, used + 1
-        row = (basis[:used] @ products[new] + products[:used] @ vector) / 2
-        matrix[new, :used] = matrix[:used, new] = row
-        if waiting:
-            continue
-        curvatures, modes = np.linalg.eigh(matrix[:used, :used])
-        residual = modes[:, 0] @ products[:used] - curvatures[0] * modes[:, 0] @ basis[:used]
+    size, vectors, count = point.gradient.size, seeds, 0
+    space = Subspace(partial(point.hessian_products, rough=True), size)
+    while (count := count + len(vectors)) < limits.most_products:
+        space.extend(*space.outside(vectors))
+        curvatures, modes = space.eigenpairs()
+        residual = modes[:, 0] @ space.products - curvatures[0] * modes[:, 0] @ space.basis
         # Its part within the subspace is the products' noise, which no new vector can remove.
-        residual -= (basis[:used] @ residual) @ basis[:used]
-        waiting.append(point.precondition(residual))
-        error = residual @ waiting[0]  # of the eigenvalue, roughly
+        residual -= (space.basis @ residual) @ space.basis
+        vectors = point.precondition(residual)[None]
+        error = residual @ vectors[0]  # of the eigenvalue, roughly
         allowed = limits.absolute_error + limits.relative_error * abs(curvatures[0])
         settled = count >= limits.fewest_products and error < allowed
         if abs(curvatures[0]) < limits.crowded_eigenvalue:
             settled &= count >= limits.fewest_crowded_products
-        if settled or used == size or not waiting[0].any():
+        if settled or space.used == size or not vectors.any():
             lowest = slice(limits.most_seeds)
-            return curvatures[lowest], modes[:, lowest].T @ basis[:used]
-        if used == KRYLOV.most_vectors:
-            used //= limits.restart_share
-            basis[:used], products[:used] = modes[:, :used].T @ basis, modes[:, :used].T @ products
-            matrix[:used, :used] = np.diag(curvatures[:used])
+            return curvatures[lowest], modes[:, lowest].T @ space.basis
+        if space.used == space.capacity:
+            space.restart(modes[:, : KRYLOV.restart_vectors])
     raise NoConvergence("the search for the lowest Hessian eigenvalue")

@@ -68,6 +68,10 @@ class _Dense:
 class _Krylov:
     first_radius: float = 0.3  # in the preconditioner's norm
     most_vectors: int = 150  # in any subspace. They set the solver's memory.
+    restart_vectors: int = 15  # A full subspace keeps so many of its softest modes.
+    least_independence: float = (
+        1e-6  # A vector with less outside the others of its block is left out.
+    )
     most_step_vectors: int = 40  # Beyond these, a new step gains more than further products.
     # The relative residual of a step is the root of the gradient's norm, but at most this, and no
     # less than this share of what convergence needs. Tighter steps are fewer but dearer.
@@ -86,7 +90,6 @@ class DavidsonParameters:
     crowded_eigenvalue: float = 0.0
     fewest_crowded_products: int = 0
     most_products: int = 600  # before the search is given up as failed
-    restart_share: int = 10  # A full subspace keeps one vector in so many.
     # The eigenvalue's estimated error must be below their sum. It only has to settle the sign.
     absolute_error: float = 1e-8
     relative_error: float = 3e-5

@@ -48,6 +48,6 @@ class Point(Slope, Protocol):
 
     def hessian(self) -> Array: ...
 
-    def hessian_product(self, vector: Array, rough: bool = False) -> Array:
-        """If `rough`, five digits are enough."""
+    def hessian_products(self, vectors: Array, rough: bool = False) -> Array:
+        """With a block of vectors (b, size). If `rough`, five digits are enough."""
         ...

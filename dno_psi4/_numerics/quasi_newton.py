@@ -17,6 +17,7 @@ import numpy as np
 
 from .._arrays import Array
 from . import trust_region
+from .extrapolation import lbfgs_step
 from .parameters import QUASI_NEWTON
 from .point import P, S, Slope
 from .trust_region import Iteration, Outcome, Solver, change_along, rounding_error
@@ -68,14 +69,7 @@ class _History:
             self._pairs.append((step / np.sqrt(curvature), change / np.sqrt(curvature)))
 
     def direction(self, point: Slope) -> Array:
-        vector, weights = -point.gradient, []
-        for s, y in reversed(self._pairs):
-            weights.append(s @ vector)
-            vector -= weights[-1] * y
-        vector = point.precondition(vector)
-        for (s, y), weight in zip(self._pairs, reversed(weights), strict=True):
-            vector += (weight - y @ vector) * s
-        return vector
+        return lbfgs_step(self._pairs, point.gradient, point.precondition)
 
 
 def minimize(

@@ -7,10 +7,10 @@ from typing import Generic, Protocol
 import numpy as np
 
 from .._arrays import Array
-from .iterative import NoConvergence
 from .parameters import ROUNDING, TRUST_REGION
 from .point import P, Point, S, Slope
 from .quadratic import Quadratic, Step
+from .subspace import NoConvergence
 
 
 class Solver(Protocol):

@@ -9,8 +9,10 @@ orbitals mix by their element over the gap between their levels.
 import numpy as np
 
 from .._arrays import Array
-from .._numerics.iterative import IterativeSolver, NoConvergence
+from .._numerics.extrapolation import diis_weights
+from .._numerics.iterative import IterativeSolver
 from .._numerics.quadratic import Quadratic
+from .._numerics.subspace import NoConvergence
 from .._numerics.trust_region import Iteration, Outcome, check_minimum, rounding_error
 from .amplitudes import amplitude_hessian, within_bounds
 from .descent import Observer, Recognizer
@@ -81,7 +83,7 @@ class _PseudoFock:
         """(M, M) over the latest orbitals, each with the place and sign of its forerunner."""
         gaps = np.subtract.outer(self._levels, self._levels)
         bound = DIAGONALIZATION.largest_angle * abs(gaps)
-        weights = _pulay_weights(
+        weights = diis_weights(
             np.array([error for _, error in self._history])
             / np.sqrt(np.maximum(abs(gaps), DIAGONALIZATION.least_gap))
         )
@@ -123,14 +125,6 @@ def _levels(point: SurfacePoint) -> Array:
     for orbital in np.argsort(-diagonal, kind="stable"):
         levels[orbital] = above = min(diagonal[orbital], above - DIAGONALIZATION.least_gap)
     return levels
-
-
-def _pulay_weights(errors: Array) -> Array:
-    """(points,), of sum one: the shortest combination of the errors (points, M, M)."""
-    errors = errors.reshape(len(errors), -1)
-    differences = (errors[-1] - errors[:-1]).T
-    earlier = np.linalg.lstsq(differences, errors[-1], rcond=DIAGONALIZATION.diis_condition)[0]
-    return np.append(earlier, 1 - earlier.sum())
 
 
 def _with_best_amplitudes(point: SurfacePoint, orbitals: Array) -> tuple[SurfacePoint, bool]:

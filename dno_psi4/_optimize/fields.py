@@ -38,6 +38,7 @@ def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
 
 @dataclass
 class FieldBuilder:
+    overlap: Array  # (K, K)
     hybrid: HybridIntegrals
     semilocal: SemilocalIntegral  # on the coarse grid
     model: ChargeModel | None = None  # It stands in for exchange in large molecules.
@@ -59,7 +60,7 @@ class FieldBuilder:
 
     def near(self, trial: Trial) -> Fields:
         """The last that were built, if their state has nearly the same density."""
-        if self._last is not None and are_close(self._last[0], trial, self.semilocal.overlap):
+        if self._last is not None and are_close(self._last[0], trial, self.overlap):
             return self._last[1]
         return self.at(trial)
 
@@ -72,7 +73,7 @@ class FieldBuilder:
 
     def repulsion(self, single_precision: bool) -> HybridRepulsion:
         """The term of the Coulomb energy and exact exchange. The search's may lose precision."""
-        term = partial(HybridRepulsion, self.hybrid, self.semilocal.overlap)
+        term = partial(HybridRepulsion, self.hybrid)
         if self.model is None:
             return term(for_search=term(single_precision))
         # On the fine grid the model also vouches for the minimum, so it must be that state's.

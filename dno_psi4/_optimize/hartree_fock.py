@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array, suits_single_precision
+from .._numerics.extrapolation import diis_weights
 from .scf_parameters import SCF
 
 # From orbitals (K, ·) that each hold two electrons, and whether five digits are enough, to 2J − K.
@@ -45,23 +46,14 @@ def converge(
         fock = hamiltonian + field(occupied, rough)
         square = orthonormal.T @ fock @ orthonormal
         product = square @ own @ own.T
-        history.append((square, product - product.T))
-        error = float(np.linalg.norm(history[-1][1])) / np.sqrt(2)
+        history.append((square, (product - product.T)[np.tril_indices(len(square), -1)]))
+        error = float(np.linalg.norm(history[-1][1]))
         if error < SCF.converged and not rough:
             levels, vectors = np.linalg.eigh(square)
             energy = float(np.vdot(occupied, (hamiltonian + fock) @ occupied))
             is_lowest = np.linalg.norm(own.T @ vectors[:, count:]) < SCF.most_outside_aufbau
             found = ClosedShell(energy, orthonormal @ vectors, levels, fock, iteration)
             return found if is_lowest else None
-        vectors = scipy.linalg.eigh(_extrapolate(history), driver="evd")[1]
+        focks, errors = map(np.array, zip(*history, strict=True))
+        vectors = scipy.linalg.eigh(np.tensordot(diis_weights(errors), focks, 1), driver="evd")[1]
     return None
-
-
-def _extrapolate(history: deque[tuple[Array, Array]]) -> Array:
-    """The mean of the Fock matrices whose mean error is least."""
-    products = np.array([[np.vdot(a, b) for _, a in history] for _, b in history])
-    scale = 1 / np.sqrt(np.diag(products) + 1e-30)
-    weights = scale * np.linalg.solve(
-        products * np.outer(scale, scale) + SCF.diis_damping * np.eye(len(scale)), scale
-    )
-    return np.tensordot(weights / weights.sum(), [fock for fock, _ in history], 1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._numerics import linear
-from .._numerics.iterative import NoConvergence
+from .._numerics.subspace import NoConvergence
 from .._numerics.trust_region import Iteration, Outcome
 from .._theory.state import State
 from .._theory.term import Level
@@ -114,7 +114,7 @@ class SingletDescent:
         outcome = self.descent(
             SurfacePoint(fixed, point.orbitals, point.amplitudes), limit, observe, known
         )
-        whole.hessian_products = fixed.hessian_products
+        whole.responses = fixed.responses
         return replace(
             outcome, point=SurfacePoint(whole, outcome.point.orbitals, outcome.point.amplitudes)
         )
@@ -122,9 +122,9 @@ class SingletDescent:
     def _newton(self, point: SurfacePoint, observe: Observer) -> SurfacePoint | None:
         """The nearby stationary point, whatever its curvature along the angle."""
         for number in range(1, OPEN_SINGLET.most_newton_steps + 1):
-            slope = float(np.linalg.norm(point.gradient))
+            tolerance = OPEN_SINGLET.newton_residual * float(np.linalg.norm(point.gradient))
             try:
-                step = linear.solve(point, -point.gradient, OPEN_SINGLET.newton_residual * slope)
+                (step,), _ = linear.solve(point, -point.gradient[None], tolerance)
             except NoConvergence:
                 return None
             length = float(abs(step).max())

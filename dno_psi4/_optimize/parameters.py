@@ -57,7 +57,6 @@ class _Diagonalization:
     least_gap: float = 0.03
     largest_angle: float = 0.3  # Larger rotations leave the range in which DIIS holds.
     history: int = 20  # matrices for DIIS, each of which costs memory
-    diis_condition: float = 1e-10  # Smaller singular values would extrapolate the noise.
     # The factor on the off-diagonal elements begins small for safety, grows to 1 while the energy
     # falls, and is cut when it rises.
     first_scale: float = 0.5

@@ -11,7 +11,6 @@ class _Scf:
     # Above this norm, the next iteration is in single precision. Below it, the noise would stall.
     single_precision_above: float = 0.015
     history: int = 10  # Fock matrices for DIIS. Older ones add little.
-    diis_damping: float = 1e-12  # It keeps the DIIS equations solvable as the errors align.
     # The SCF gives up unless the guess has this gap, its occupied space keeps this cosine with the
     # guess's, and the result is this close to the aufbau one. Looser limits would spare Psi4's SCF
     # more often, and risk another solution than Psi4 finds.

@@ -4,7 +4,7 @@ A point's coordinates are the non-redundant elements of Y in C exp(Y), then the 
 amplitudes √Δ that are not held at a bound.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import is_
@@ -50,7 +50,7 @@ class Surface:
     terms: tuple[Term, ...]  # whose sum is minimised
     preconditioner: Callable[["SurfacePoint"], ApproximateHessian]
     level: Level = Level.FINE  # of those terms
-    hessian_products: int = 0
+    responses: int = 0  # It counts the Hessian products.
     fixed_angle: bool = False  # Whether the last pair's two orbitals may not mix with each other.
 
     @cached_property
@@ -196,25 +196,27 @@ class SurfacePoint:
         state = self.orbitals, self.amplitudes
         return SurfacePoint(surface, *state, preconditioner=self._preconditioner, estimate=estimate)
 
-    def response(self, change: Change, rough: bool = False) -> Derivatives:
-        """The first-order change of the energy's derivatives."""
-        self.surface.hessian_products += 1
-        return total(term.response(self.trial, change, rough) for term in self.surface.terms)
+    def response(self, changes: Sequence[Change], rough: bool = False) -> list[Derivatives]:
+        """The first-order change of the energy's derivatives, for each displacement."""
+        self.surface.responses += len(changes)
+        by_term = [term.response(self.trial, changes, rough) for term in self.surface.terms]
+        return [total(parts) for parts in zip(*by_term, strict=True)]
 
-    def hessian_product(self, vector: Array, rough: bool = False) -> Array:
+    def hessian_products(self, vectors: Array, rough: bool = False) -> Array:
         n, fock = self.occupied.shape[1], self.generalized_fock
-        generator, amplitude_change = self.from_coordinates(vector)
-        change = Change(self.orbitals @ generator[:, :n], amplitude_change)
-        by_orbital, by_amplitude = self.response(change, rough and self._well_conditioned)
-        product = -0.5 * fock @ generator[:n]  # From the ½Y² of exp(Y), as is the next term.
-        product[:, :n] += self.orbitals.T @ by_orbital - 0.5 * generator @ fock
-        return self.to_coordinates(product, by_amplitude)
+        steps = [self.from_coordinates(vector) for vector in vectors]
+        changes = [Change(self.orbitals @ y[:, :n], amplitudes) for y, amplitudes in steps]
+        responses, products = self.response(changes, rough and self._well_conditioned), []
+        for (generator, _), (by_orbital, by_amplitude) in zip(steps, responses, strict=True):
+            product = -0.5 * fock @ generator[:n]  # From the ½Y² of exp(Y), as is the next term.
+            product[:, :n] += self.orbitals.T @ by_orbital - 0.5 * generator @ fock
+            products.append(self.to_coordinates(product, by_amplitude))
+        return np.array(products)
 
     def hessian(self) -> Array:
-        """ΔNO's own has a closed form. With any other term it is built column by column."""
+        """ΔNO's own has a closed form. With any other term it is built from its products."""
         if self.surface.terms != DNO_TERMS:
-            units = np.eye(self.gradient.size)
-            return symmetric_part(np.array([self.hessian_product(unit) for unit in units]))
+            return symmetric_part(self.hessian_products(np.eye(self.gradient.size)))
         rotations = self.surface.rotations
         return dense_hessian.build(
             self.trial, self.orbitals, rotations, self.free, self.to_coordinates

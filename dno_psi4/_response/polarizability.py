@@ -27,9 +27,9 @@ def polarizability(point: SurfacePoint, dipoles: Array) -> tuple[Array, bool]:
         terms = tuple(solvation.optical() if term is solvation else term for term in surface.terms)
         point = point.on(replace(surface, terms=terms))
     parts = (expectation_derivatives(point.trial, each @ point.occupied) for each in dipoles)
-    slopes = np.array([point.to_coordinates(point.orbitals.T @ c, x) for c, x in parts])
-    responses = np.array([solve(point, slope, _TOLERANCE, _LEAST_CURVATURE) for slope in slopes])
-    tensor = symmetric_part(slopes @ responses.T)
-    error = max(_HESSIAN_NOISE, np.linalg.norm(point.gradient)) * np.sum(responses**2)
+    gradients = np.array([point.to_coordinates(point.orbitals.T @ c, x) for c, x in parts])
+    responses, images = solve(point, gradients, _TOLERANCE, _LEAST_CURVATURE)
+    tensor = symmetric_part((2 * gradients - images) @ responses.T)  # Hylleraas's functional
+    error = max(_HESSIAN_NOISE, float(np.linalg.norm(point.gradient))) * np.sum(responses**2)
     lowest, *_, highest = np.linalg.eigvalsh(tensor)
     return tensor, bool(max(error, -lowest) <= _RELIABLE * highest)

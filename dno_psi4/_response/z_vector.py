@@ -74,11 +74,12 @@ def relaxed_density(point: SurfacePoint, result: Result) -> RelaxedDensity:
     assert gradient is not None
     if result.added is not None:
         added_fock = orbitals.T @ result.added.orbitals
-        z = solve(point, -point.to_coordinates(added_fock, result.added.amplitudes), _TOLERANCE)
+        right = -point.to_coordinates(added_fock, result.added.amplitudes)
+        (z,), _ = solve(point, right[None], _TOLERANCE)
         generator, amplitude_change = point.from_coordinates(z)
         change = orbitals @ generator[:, : occupied.shape[1]]
         along_z = Change(change, amplitude_change)
-        fock = fock + added_fock + orbitals.T @ point.response(along_z).orbitals
+        fock = fock + added_fock + orbitals.T @ point.response([along_z])[0].orbitals
         responses = (term.nuclear_response(point.trial, along_z) for term in point.surface.terms)
         gradient = total([gradient, *responses])
     weighted = orbitals @ (fock @ occupied.T + point.generalized_fock @ change.T)

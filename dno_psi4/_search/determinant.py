@@ -116,7 +116,7 @@ class Determinant:
             solver=IterativeSolver(),
             tolerance=REARRANGEMENTS.relaxation_tolerance_share * tolerance,
         ).point
-        self.surface.hessian_products = point.surface.hessian_products
+        self.surface.responses = point.surface.responses
         return point.value, replace(self, orbitals=point.orbitals)
 
     def transfers(self, inner: int) -> list[Transfer]:

@@ -11,12 +11,14 @@ has a minimum for each bond, so it is minimised from many candidates, side by si
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._arrays import Array, Indices, Mask, lowest_modes
 from .._basis.populations import Populations
 from .._integrals.hybrid import Variables
+from .._numerics.extrapolation import lbfgs_step
 from .._optimize.fields import FieldBuilder
 from .._optimize.kohn_sham_parameters import MODEL, OPENING
 from .._optimize.surface import SurfacePoint
@@ -173,9 +175,8 @@ def _minimize(
     history: list[tuple[Array, Array]] = []
     reach = np.full(len(slopes), OPENING.longest_step)
     for _ in range(OPENING.most_passes):
-        steps = problem.tangent(
-            vectors, _directions(history, gradients, problem.curvatures(vectors))
-        )
+        precondition = partial(np.multiply, 1 / problem.curvatures(vectors))
+        steps = problem.tangent(vectors, lbfgs_step(history, gradients, precondition))
         gains = -np.sum(steps * gradients, axis=1)
         live: Mask = np.zeros(len(slopes), bool)
         live[_distinct(problem, slopes, vectors)] = True
@@ -196,18 +197,6 @@ def _minimize(
         for old, new in ((vectors, trials), (slopes, new_slopes), (gradients, new_gradients)):
             old[fell] = new[fell]
     return slopes, vectors
-
-
-def _directions(history: list[tuple[Array, Array]], gradients: Array, curvatures: Array) -> Array:
-    """The two-loop recursion, row by row."""
-    vectors, weights = -gradients, []
-    for s, y in reversed(history):
-        weights.append(np.sum(s * vectors, axis=1, keepdims=True))
-        vectors = vectors - weights[-1] * y
-    vectors = vectors / curvatures
-    for (s, y), weight in zip(history, reversed(weights), strict=True):
-        vectors += (weight - np.sum(y * vectors, axis=1, keepdims=True)) * s
-    return vectors
 
 
 def _distinct(problem: PairSlope, slopes: Array, vectors: Array) -> Indices:

@@ -23,7 +23,7 @@ class DispersionTerm(Term):
             {self.variable: energy},
         )
 
-    def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         return _zero(trial)
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:

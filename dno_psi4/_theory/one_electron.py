@@ -17,7 +17,7 @@ class OneElectron(Term):
             NuclearGradient(core=density_matrix(trial)) if nuclear else None,
         )
 
-    def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         return expectation_response(trial, change, trial.core_hamiltonian, trial.core_applied)
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:

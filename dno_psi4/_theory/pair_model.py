@@ -41,7 +41,7 @@ class Densities(ABC):
 
     def __init__(self, layout: Layout, amplitudes: Array) -> None:
         self.layout, self.amplitudes = layout, amplitudes
-        c = np.ones(layout.occupied)
+        c = np.ones(layout.occupied, amplitudes.dtype)
         c[layout.members[:, 0]] = np.sqrt(1 - (amplitudes**2).sum(axis=1))
         c[layout.members[:, 1:]] = -amplitudes
         self.pair_coefficients = c  # (n,)

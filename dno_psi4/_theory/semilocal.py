@@ -1,6 +1,7 @@
 """The integral of a parent's semilocal energy, extended to open pairs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -13,8 +14,8 @@ from .._basis.grids import Piece
 from .._basis.shells import Shells
 from .._errors import ValidationError
 from .cumulant import Cumulant, Weights
-from .differenced import DifferencedTerm
-from .term import Derivatives, Evaluation, Level, NuclearGradient
+from .cumulant_term import CumulantTerm, Partials
+from .term import Level, NuclearGradient
 from .trial import Trial
 
 
@@ -36,35 +37,33 @@ class _Part(NamedTuple):
     functions: Indices  # Cartesian
 
 
-class SemilocalIntegral(DifferencedTerm):
+class SemilocalIntegral(CumulantTerm):
     def __init__(
-        self,
-        parent: _core.Semilocal,
-        shells: Shells,
-        cells: Sequence[Piece],
-        overlap: Array,
-        lower: Mapping[Level, "SemilocalIntegral"] | None = None,
+        self, parent: _core.Semilocal, shells: Shells, cells: Sequence[Piece], room: int = 0
     ) -> None:
-        """`cells` move with the atoms. `lower` has the same integral at lower levels."""
-        super().__init__(overlap, single_precision=False)
-        self._parent, self._shells, self._cells = parent, shells, cells
-        self._lower = lower or {}
+        """`cells` move with the atoms. The kernel f_xc is kept if it fits in `room` doubles."""
+        super().__init__(single_precision=False)
+        self._parent, self._shells, self._cells, self._room = parent, shells, cells, room
         self._parts = self._on(grids.fixed(grids.compact(grids.joined(cells))), False)
+        self._kernels: tuple[Trial, list[Array]] | None = None
+        self.lower: dict[Level, SemilocalIntegral] = {}  # the same integral at lower levels
+        self._for_rough: SemilocalIntegral | None = None
 
     def at(self, level: Level) -> "SemilocalIntegral":
-        return self._lower.get(level, self)
+        return self.lower.get(level, self)
 
     def tabulated(self) -> "SemilocalIntegral":
-        """The same integral in single precision, from a table of the basis functions."""
-        other = copy(self)
-        other.single_precision, other._last = True, None
+        """The same integral in single precision, from a table. It serves rough responses too."""
+        other = self.of_parent(self._parent)
+        other.single_precision = True
         other._parts = self._on((part.piece for part in self._parts), True)
+        self._for_rough = other
         return other
 
     def of_parent(self, parent: _core.Semilocal) -> "SemilocalIntegral":
         """Another functional's integral, which shares this one's grid and table."""
         other = copy(self)
-        other._parent, other._last = parent, None
+        other._parent, other._last, other._kernels, other._for_rough = parent, None, None, None
         return other
 
     def _on(self, pieces: Iterable[Piece], tabulate: bool) -> list[_Part]:
@@ -102,11 +101,55 @@ class SemilocalIntegral(DifferencedTerm):
         return self._shells.to_cartesian.T @ by_coefficient
 
     def _state(self, trial: Trial) -> tuple[Array, Array, Array]:
-        occupations, spins, cumulant = Cumulant.of(trial.density).weights
-        by_spin = np.array([occupations + spins, occupations - spins]).clip(0) / 2
-        return self._shells.to_cartesian @ trial.orbitals, by_spin, -4 * cumulant.sum(axis=0)
+        coefficients, spins, pi = self._inputs(trial.orbitals, Cumulant.of(trial.density).weights)
+        return coefficients, spins.clip(0), pi
 
-    def _evaluate(self, trial: Trial, nuclear: bool = False) -> Evaluation:
+    def _inputs(self, orbitals: Array, weights: Weights) -> tuple[Array, Array, Array]:
+        """The Cartesian coefficients, occupations by spin and weights of Π, or stacks of them."""
+        occupations, spins, cumulant = weights
+        by_spin = np.stack([occupations + spins, occupations - spins], axis=-2) / 2
+        return self._shells.to_cartesian @ orbitals, by_spin, -4 * cumulant.sum(axis=-3)
+
+    def _outputs(
+        self, by_coefficient: Array, by_spin: Array, by_pi: Array
+    ) -> tuple[Array, Weights]:
+        """The derivatives by the orbitals and the weights, from those by the inputs."""
+        (alpha, beta), by_pi = np.moveaxis(_finite(by_spin), -2, 0), _finite(by_pi)
+        by = Weights((alpha + beta) / 2, (alpha - beta) / 2, -4 * np.stack([by_pi] * 2, axis=-3))
+        return self._shells.to_cartesian.T @ _finite(by_coefficient), by
+
+    def _partial_changes(
+        self, trial: Trial, orbitals: Array, weights: Weights, rough: bool
+    ) -> tuple[Array, Weights]:
+        if rough and self._for_rough is not None:
+            return self._for_rough._partial_changes(trial, orbitals, weights, rough)
+        coefficients, spins, pi = self._state(trial)
+        moved, moved_spins, moved_pi = (part[1:] for part in self._inputs(orbitals, weights))
+        kernels, is_known = self._kernels_at(trial)
+        has_pairs = trial.model.layout.pairs > 0
+        by_coefficient, *sums = map(np.zeros_like, (moved, moved_spins, moved_pi))
+        for (_, basis, _, near), kernel in zip(self._parts, kernels, strict=True):
+            given = coefficients[near], spins, pi, has_pairs, moved[:, near], moved_spins, moved_pi
+            by_near, *parts = _core.functional_response(
+                self._parent, basis, *given, kernel, is_known
+            )
+            by_coefficient[:, near] += by_near
+            sums = list(map(np.add, sums, parts))
+        if all(map(len, kernels)):
+            self._kernels = trial, kernels
+        return self._outputs(by_coefficient, *sums)
+
+    def _kernels_at(self, trial: Trial) -> tuple[list[Array], bool]:
+        """Storage for each part's kernel, which is empty without room, and whether it is filled."""
+        if self._kernels is not None and self._kernels[0] is trial:
+            return self._kernels[1], True
+        self._kernels, layout = None, trial.model.layout
+        is_open = layout.occupied > layout.closed
+        shapes = [_core.kernel_shape(self._parent, part.basis, is_open) for part in self._parts]
+        fits = sum(map(math.prod, shapes)) <= self._room
+        return [np.empty((batches * fits, *rest)) for batches, *rest in shapes], False
+
+    def _compute(self, trial: Trial, nuclear: bool) -> Partials:
         shells, (coefficients, spins, pi) = self._shells, self._state(trial)
         on_atom = np.equal.outer(range(len(shells.geometry)), shells.atoms)
         has_pairs = trial.model.layout.pairs > 0
@@ -121,17 +164,12 @@ class SemilocalIntegral(DifferencedTerm):
             if nuclear:
                 by_atom = piece.by_atom(on_atom[:, own] @ by_center, _finite(energies))
             sums = list(map(np.add, sums, (piece.grid.weights @ energies, *parts, by_atom)))
-        energy, (alpha, beta), by_pi, by_atom = map(_finite, sums)
+        energy, by_spin, by_pi, by_atom = map(_finite, sums)
         if self.single_precision:  # Rounding the coefficients is the largest of its errors.
             rounding = coefficients - coefficients.astype(np.float32)
             energy = energy + np.vdot(by_coefficient, rounding)
-        by = Weights((alpha + beta) / 2, (alpha - beta) / 2, -4 * np.array([by_pi, by_pi]))
-        derivatives = Derivatives(
-            shells.to_cartesian.T @ by_coefficient,
-            Cumulant.of(trial.density).pull_back(by),
-        )
         gradient = NuclearGradient(explicit=by_atom) if nuclear else None
-        return Evaluation(float(energy), derivatives, gradient)
+        return Partials(float(energy), *self._outputs(by_coefficient, by_spin, by_pi), gradient)
 
 
 def _reaching(shells: Shells, points: Array) -> Mask:

@@ -78,7 +78,7 @@ class Solvation(Term):
             {self.variable: energy},
         )
 
-    def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         potential = self.reaction(density_matrix(trial)).potential
         induced = self.continuum.response(density_change(trial, change), self.is_optical)
         fixed = expectation_response(trial, change, potential, potential @ trial.orbitals)

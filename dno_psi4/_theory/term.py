@@ -1,7 +1,7 @@
 """The interface that every term of the energy has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -69,8 +69,17 @@ class Term(ABC):
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
         """The energy and, if asked for, its electronic derivatives and its nuclear gradient."""
 
-    def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
-        """The first-order change of the derivatives. If `rough`, five digits are enough."""
+    def response(
+        self, trial: Trial, changes: Sequence[Change], rough: bool = False
+    ) -> list[Derivatives]:
+        """The first-order change of the derivatives, for each of many displacements.
+
+        If `rough`, five digits are enough. A term whose displacements can share no work gives
+        `_respond` in place of this.
+        """
+        return [self._respond(trial, change, rough) for change in changes]
+
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         return Derivatives(
             *_difference(lambda t: self.evaluate(t, electronic=True).derivatives, trial, change)
         )

@@ -46,7 +46,7 @@ class TwoElectron(RepulsionTerm):
     def by_amplitude(self, density: DensityMatrices, repulsions: Array) -> Array:
         return density.coupling_gradient(repulsions)
 
-    def response(self, trial: Trial, change: Change, rough: bool = False) -> Derivatives:
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         density = DensityMatrices.of(trial.density)
         weight_change = density.change(change.amplitudes)[1]
         potential, repulsions = trial.integrals.response(

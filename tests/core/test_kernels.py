@@ -96,16 +96,22 @@ def test_fitted_response_is_the_derivative(rng, stored, single, tolerance):
 
 
 @pytest.mark.parametrize(("single", "tolerance"), [(False, 1e-13), (True, 1e-5)])
-def test_one_pass_gives_the_terms_and_an_exact_coulomb_matrix(rng, single, tolerance):
+def test_one_pass_gives_the_terms_their_response_and_exact_coulomb_matrices(rng, single, tolerance):
     tiles, rows, matrices = tiled(symmetric(rng, ROWS, K, K), sparse=True)
-    orbitals, coupling = rng.standard_normal((K, N)), symmetric(rng, 2, N, N)
-    density = symmetric(rng, K, K)
-    *ours, coulomb = _core.fitted_pass(
-        tiles.core, rows, orbitals, coupling, tiles.fold(density), single
+    orbitals, coupling = rng.standard_normal((3, K, N)), symmetric(rng, 3, 2, N, N)
+    densities = symmetric(rng, 2, K, K)
+    potential, integrals, coulomb = _core.fitted_pass(
+        tiles.core, rows, orbitals, coupling, tiles.fold(densities), single
     )
-    for mine, theirs in zip(ours, terms(matrices, orbitals, coupling), strict=True):
-        assert_allclose(mine, theirs, atol=tolerance * abs(theirs).max())
-    assert_allclose(coulomb[0], np.tensordot(matrices, density) @ rows, atol=1e-10)
+    expected = [terms(matrices, orbitals[0], coupling[0])]
+    for j in (1, 2):
+        moved = terms(matrices, *(x[0] + 1e-30j * x[j] for x in (orbitals, coupling)))
+        expected.append([part.imag / 1e-30 for part in moved])
+    for mine, theirs in zip(
+        (potential, integrals.swapaxes(0, 1)), zip(*expected, strict=True), strict=True
+    ):
+        assert_allclose(mine, theirs, atol=tolerance * abs(mine).max())
+    assert_allclose(coulomb, np.tensordot(densities, matrices, ((1, 2), (1, 2))) @ rows, atol=1e-10)
 
 
 def test_triangular_product(rng):
@@ -126,8 +132,9 @@ def test_packed_matrices_act_as_those_with_zeros_in_their_tiles(rng, single):
     orbitals, coupling = rng.standard_normal((K, N)), symmetric(rng, 2, N, N)
 
     def results(tiles, rows):
-        density, squares = tiles.fold(orbitals @ orbitals.T), np.empty((2, K, K))
-        *terms, coulomb = _core.fitted_pass(tiles.core, rows, orbitals, coupling, density, single)
+        density, squares = tiles.fold((orbitals @ orbitals.T)[None]), np.empty((2, K, K))
+        jets = orbitals[None], coupling[None]
+        *terms, coulomb = _core.fitted_pass(tiles.core, rows, *jets, density, single)
         other, exchange = _core.fitted_field(tiles.core, rows, orbitals, single)
         tiles.unpack(np.vstack([coulomb, other]), squares)
         return *terms, squares, exchange, transformed(tiles, rows, orbitals)

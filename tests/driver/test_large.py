@@ -149,7 +149,7 @@ def test_the_model_has_the_true_exchange_of_lone_atoms(geometry, basis):
     model = ChargeModel(system.shells, system.fitting_shells, root, ExchangeOperator(0.2))
     orbitals = np.array(psi4.energy("scf", return_wfn=True)[1].Ca_subset("AO", "OCC"))
     true = 0.2 * np.einsum("mlns,ls->mn", np.array(mints.ao_eri()), orbitals @ orbitals.T)
-    assert_allclose(model.exchange(orbitals, orbitals), true @ orbitals, atol=2e-3)
+    assert_allclose(model.exchange(orbitals) @ orbitals, true @ orbitals, atol=2e-3)
 
 
 def test_confined_orbitals_keep_the_density_and_find_its_blocks():

@@ -57,8 +57,8 @@ class Point:
     def hessian(self):
         return self.function[2](self.x)
 
-    def hessian_product(self, vector, rough=False):
-        return self.hessian() @ vector
+    def hessian_products(self, vectors, rough=False):
+        return vectors @ self.hessian()
 
     def precondition(self, vector):
         return vector / (abs(np.diag(self.hessian())) + 1)
@@ -112,7 +112,7 @@ def test_a_poor_surrogate_changes_no_result(scale, bowl):
     outcome = quasi_newton.minimize(start, 100, solver=IterativeSolver(), tolerance=1e-9)
     assert outcome.point.value == pytest.approx(0, abs=1e-14)
     assert outcome.lowest_eigenvalue > 1.99
-    assert_allclose(solve(outcome.point, np.array([2.0, 8.0]), 1e-10), 1, atol=1e-8)
+    assert_allclose(solve(outcome.point, np.array([[2.0, 8.0]]), 1e-10)[0], 1, atol=1e-8)
 
 
 @pytest.mark.parametrize("descend", [minimize, quasi_newton.minimize])
@@ -147,8 +147,8 @@ def test_noise_in_rough_products_does_not_stall_the_search_for_the_lowest_mode(l
     curvatures, rng = np.r_[lowest, np.linspace(0.1, 1, 299)], np.random.default_rng(0)
 
     class Noisy(Point):
-        def hessian_product(self, vector, rough=False):
-            return curvatures * vector + rough * 1e-4 * rng.standard_normal(300)
+        def hessian_products(self, vectors, rough=False):
+            return curvatures * vectors + rough * 1e-4 * rng.standard_normal(300)
 
     found = IterativeSolver().lowest_mode(Noisy(quadratic(curvatures), np.zeros(300)))[0]
     assert found == pytest.approx(lowest, abs=1e-5)
@@ -184,12 +184,12 @@ def test_no_point_in_the_region_is_below_the_step(seed):
 
 def test_solve_ignores_zero_modes():
     point = Point(SOMBRERO, np.array([1.0, 0.0, 0.0]))
-    assert_allclose(solve(point, np.array([8, 1e-9, 0]), 1e-12), [1, 0, 0], atol=1e-8)
+    assert_allclose(solve(point, np.array([[8, 1e-9, 0]]), 1e-12)[0][0], [1, 0, 0], atol=1e-8)
 
 
 def test_solve_does_not_magnify_noise_along_a_mode_that_is_all_but_free():
     point = Point(SOMBRERO, np.array([1 + 1e-6, 0.0]))
-    assert_allclose(solve(point, np.array([8, 1e-6]), 1e-12), [1, 0], atol=1e-5)
+    assert_allclose(solve(point, np.array([[8, 1e-6]]), 1e-12)[0][0], [1, 0], atol=1e-5)
 
 
 def test_a_negative_mode_is_found_behind_a_soft_one_that_converges_first():

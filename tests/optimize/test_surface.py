@@ -45,11 +45,11 @@ def test_derivatives(scf_type, changes):
         values = [point.moved(k * 5e-3 * direction).value - point.value for k in (-2, -1, 1, 2)]
         slope = np.dot([1, -8, 8, -1], values) / 12 / 5e-3
         curvature = np.dot([-1, 16, 16, -1], values) / 12 / 5e-3**2
-        product, hessian = point.hessian_product(direction), point.hessian()
+        product, hessian = point.hessian_products(direction[None])[0], point.hessian()
         assert point.gradient @ direction == pytest.approx(slope, abs=1e-8)
         assert direction @ product == pytest.approx(curvature, abs=1e-6)
         assert_allclose(hessian @ direction, product, atol=1e-9)
-        assert_allclose(point.hessian_product(direction, rough=True), product, atol=1e-4)
+        assert_allclose(point.hessian_products(direction[None], True)[0], product, atol=1e-4)
 
 
 @pytest.mark.parametrize(("delta", "continues"), [(0.52, True), (0.8, False)])

@@ -65,7 +65,7 @@ def hybrid(system):
         )
         return np.array([coulomb, 0.3 * with_exchange * exchange])
 
-    return HybridRepulsion(BuiltHybrid(ExchangeOperator(0.3), build), overlap_of(system))
+    return HybridRepulsion(BuiltHybrid(ExchangeOperator(0.3), build))
 
 
 def overlap_of(system):
@@ -75,7 +75,7 @@ def overlap_of(system):
 def semilocal(name):
     def make(system):
         parent, cells = parent_of(name, system).semilocal, list(grid.pruned(system))
-        return SemilocalIntegral(parent, system.shells, cells, overlap_of(system))
+        return SemilocalIntegral(parent, system.shells, cells)
 
     return make
 
@@ -170,7 +170,10 @@ def check_term(make, model):
     assert abs(found.energy) > 1e-5
     close(term.evaluate(replace(trial)).energy, found.energy)
     close(slope(found.derivatives), derivative(lambda t: displaced(t).energy))
-    close(flat(term.response(trial, change)), derivative(lambda t: flat(displaced(t).derivatives)))
+    close(
+        flat(term.response(trial, [change])[0]),
+        derivative(lambda t: flat(displaced(t).derivatives)),
+    )
     close(along_motion(found.nuclear_gradient), derivative(lambda t: at_moved(t).energy))
     close(
         along_motion(term.nuclear_response(trial, change)),

@@ -193,16 +193,19 @@ std::tuple<Array, Array> py_fitted_terms(const Array& half, const Array& couplin
 py::tuple py_fitted_pass(const Tiling& tiling, const Array& integrals, const Array& orbitals,
                          const Array& coupling, const Array& density, bool single_precision) {
   const auto rows = bulk_matrix_in(integrals, {any, tiling.size()}, "integrals");
-  const auto c = matrix_in(orbitals, {tiling.functions(), any}, "orbitals");
-  const Coupling weights = coupling_in(coupling, c.cols, "coupling");
+  const auto c = stack_in(orbitals, {any, tiling.functions(), any}, "orbitals");
+  require(c.count > 0, "orbitals must hold at least one set");
+  check_shape(coupling, {c.count, 2, c.cols, c.cols}, "coupling");
+  check_finite(coupling, "coupling");
   const auto tiled = matrix_in(density, {any, tiling.size()}, "density");
-  require(tiled.rows <= 1, "density must have at most one row");
+  Array potential = zeros({c.count, c.rows, c.cols});
+  Array repulsions = zeros({2, c.count, c.cols, c.cols});
   Array coulomb = zeros({tiled.rows, tiled.cols});
+  const Stack<double> squares{repulsions.mutable_data(), 2, c.count * c.cols, c.cols};
   const auto kernel = single_precision ? add_fitted_pass<float> : add_fitted_pass<double>;
-  const auto [potential, repulsions] =
-      two_electron_terms(c.rows, c.cols, [&](TwoElectronTerms out) {
-        kernel(tiling, rows, c, weights, out, tiled, matrix_out(coulomb));
-      });
+  kernel(tiling, rows, c, {coupling.data(), 2 * c.count, c.cols, c.cols},
+         {stack_out(potential).joined(), squares[0], squares[1]}, tiled, matrix_out(coulomb));
+  check_finite(potential, "the integrals' potential");
   check_finite(coulomb, "the integrals' field");
   return py::make_tuple(potential, repulsions, coulomb);
 }
@@ -565,6 +568,11 @@ PYBIND11_MODULE(_core, module) {
   const py::class_<BasisOnGrid> basis_on_grid(module, "BasisOnGrid");
   threaded("basis_on_grid", py_basis_on_grid);
   threaded("integrate_functional", py_integrate_functional);
+  module.def("kernel_shape", py_kernel_shape);
+  threaded("functional_response", py_functional_response, arg("parent"), arg("grid"),
+           arg("coefficients"), arg("spins"), arg("pi"), arg("has_pairs"),
+           arg("coefficient_changes"), arg("spin_changes"), arg("pi_changes"),
+           arg("kernel").noconvert(), arg("is_known"));
   threaded("functional_potentials", py_functional_potentials);
   threaded("pull_back_on_top", py_pull_back_on_top);
   threaded("compact_order", py_compact_order);

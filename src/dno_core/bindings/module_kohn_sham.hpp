@@ -18,38 +18,27 @@
 
 namespace dno {
 
-// Calls f(row, point, element) for the rows ρ, σ and τ of an array (4 spins − 1, batch_size).
-template <class Arrays, class F>
-void for_each_variable(int spins, Arrays& arrays, F f) {
-  const int products = 2 * spins - 1;
-  for (Index g = 0; g < batch_size; ++g) {
-    for (int s = 0; s < spins; ++s) {
-      f(s, g, arrays.rho[spins * g + s]);
-      f(spins + products + s, g, arrays.tau[spins * g + s]);
-    }
-    for (int s = 0; s < products; ++s) f(spins + s, g, arrays.sigma[products * g + s]);
-  }
-}
-
 // A functional that Python evaluates, on one thread at a time.
 class PythonSemilocal : public Semilocal {
  public:
   PythonSemilocal(pybind11::function function, bool uses_tau)
       : Semilocal(uses_tau), function_(std::move(function)) {}
 
-  void add(int spins, const LibxcArrays& in, Lane& energy, LibxcArrays& slopes) const override {
+  void add(int spins, const Variables& in, Lane& energy, Variables& first) const override {
     const pybind11::gil_scoped_acquire lock;
     if (error_) return;
     try {
-      const Index rows = 4 * spins - 1;
+      const Index rows = variable_count(spins);
       Array variables({rows, batch_size});
-      const Matrix given = matrix_out(variables);
-      for_each_variable(spins, in, [&](Index row, Index g, double x) { given(row, g) = x; });
+      for (Index i = 0; i < rows; ++i) {
+        std::copy(in[i].begin(), in[i].end(), variables.mutable_data(i));
+      }
       const auto result = function_(variables).cast<Array>();
       const ConstMatrix out = bulk_matrix_in(result, {1 + rows, batch_size}, "the result");
-      for (Index g = 0; g < batch_size; ++g) energy[g] += out(0, g);
-      for_each_variable(spins, slopes,
-                        [&](Index row, Index g, double& x) { x += out(1 + row, g); });
+      for (Index g = 0; g < batch_size; ++g) {
+        energy[g] += out(0, g);
+        for (Index i = 0; i < rows; ++i) first[i][g] += out(1 + i, g);
+      }
     } catch (const std::exception&) {
       error_ = std::current_exception();  // None may leave a parallel region.
     }
@@ -86,20 +75,18 @@ inline Array py_evaluate_semilocal(const Semilocal& functional, const Array& var
   require((given.rows == 3 || given.rows == 7) && 0 < given.cols && given.cols <= batch_size,
           "variables must have 3 or 7 rows, and 1 to 96 columns");
   const int spins = given.rows == 3 ? 1 : 2;
-  LibxcArrays in{};
-  for_each_variable(spins, in, [&](Index row, Index g, double& x) {
-    x = given(row, std::min(g, given.cols - 1));
-  });
+  Variables in{};
+  for (Index i = 0; i < given.rows; ++i) {
+    for (Index g = 0; g < batch_size; ++g) in[i][g] = given(i, std::min(g, given.cols - 1));
+  }
   Lane energy{};
-  LibxcArrays slopes{};
-  functional.add(spins, in, energy, slopes);
+  Variables first{};
+  functional.add(spins, in, energy, first);
   functional.rethrow();
   Array result({1 + given.rows, given.cols});
   const Matrix out = matrix_out(result);
   std::copy_n(energy.begin(), out.cols, out.data);
-  for_each_variable(spins, slopes, [&](Index row, Index g, double x) {
-    if (g < out.cols) out(1 + row, g) = x;
-  });
+  for (Index i = 0; i < given.rows; ++i) std::copy_n(first[i].begin(), out.cols, out.row(1 + i));
   return result;
 }
 
@@ -146,6 +133,45 @@ inline pybind11::tuple py_integrate_functional(const Semilocal& parent, const Ba
   }
   parent.rethrow();
   return pybind11::make_tuple(energies, by_coefficient, by_spin, by_pi, by_center);
+}
+
+inline std::array<Index, 3> py_kernel_shape(const Semilocal& parent, const BasisOnGrid& grid,
+                                            bool has_active_orbitals) {
+  return {(grid.points() + batch_size - 1) / batch_size,
+          ExtendedFunctional(parent).kernel_rows(has_active_orbitals), batch_size};
+}
+
+inline pybind11::tuple py_functional_response(const Semilocal& parent, const BasisOnGrid& grid,
+                                              const Array& coefficients, const Array& spins,
+                                              const Array& pi, bool has_pairs,
+                                              const Array& coefficient_changes,
+                                              const Array& spin_changes, const Array& pi_changes,
+                                              Array& kernel, bool is_known) {
+  const KohnShamState state = checked_state(grid, coefficients, spins, pi, has_pairs);
+  const Index k = grid.functions();
+  const Index n = state.coefficients.cols;
+  const Index m = state.pi.rows;
+  require(m > 0 || !has_pairs, "pairs need active orbitals");
+  const auto moved = stack_in(coefficient_changes, {any, k, n}, "coefficient_changes");
+  const Index b = moved.count;
+  const KohnShamChanges<const double> changes{moved,
+                                              stack_in(spin_changes, {b, 2, m}, "spin_changes"),
+                                              stack_in(pi_changes, {b, m, m}, "pi_changes")};
+  const auto shape = py_kernel_shape(parent, grid, m > 0);
+  const bool is_kept = is_known || kernel.size() > 0;
+  check_shape(kernel, {is_kept ? shape[0] : 0, shape[1], shape[2]}, "kernel");
+  Array by_coefficient = zeros({b, k, n});
+  Array by_spin = zeros({b, 2, m});
+  Array by_pi = zeros({b, m, m});
+  const KohnShamChanges<double> response{stack_out(by_coefficient), stack_out(by_spin),
+                                         stack_out(by_pi)};
+  const Stack<double> kept = stack_out(kernel);
+  {
+    const pybind11::gil_scoped_release unlock;
+    functional_response(parent, grid, state, changes, kept, is_known, response);
+  }
+  parent.rethrow();
+  return pybind11::make_tuple(by_coefficient, by_spin, by_pi);
 }
 
 inline pybind11::tuple py_functional_potentials(const Semilocal& parent, const BasisOnGrid& grid,

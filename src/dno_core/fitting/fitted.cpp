@@ -33,29 +33,37 @@ struct PartialTerms {
   Buffer<> coulomb;
   Buffer<> exchange;
 
-  PartialTerms(Index k, Index n) : potential(k, n), coulomb(n, n), exchange(n, n) {}
+  // For so many sets of terms, one below the other.
+  PartialTerms(Index k, Index n, Index sets = 1)
+      : potential(sets * k, n), coulomb(sets * n, n), exchange(sets * n, n) {}
 
   // Adds one fitting function's share of (pp|qq) and (pq|pq), or of their change: a_pp b_qq and
   // a_pq b_pq.
-  void add_products(const Factor& a, const Factor& b) {
+  void add_products(const Factor& a, const Factor& b, Index set = 0) {
     const Index n = a.matrix.rows;
     for (Index p = 0; p < n; ++p) {
       const double a_pp = a.diagonal[p];
-      for (Index q = 0; q < n; ++q) coulomb(p, q) += a_pp * b.diagonal[q];
-      for (Index q = 0; q < n; ++q) exchange(p, q) += a.matrix(p, q) * b.matrix(p, q);
+      const Index row = set * n + p;
+      for (Index q = 0; q < n; ++q) coulomb(row, q) += a_pp * b.diagonal[q];
+      for (Index q = 0; q < n; ++q) exchange(row, q) += a.matrix(p, q) * b.matrix(p, q);
     }
   }
 };
 
-// The sum of the potentials, and `scale` times the symmetric part of that of the rest.
+// The sum of the potentials, and `scale` times the symmetric part of that of the rest. Any later
+// sets are first-order changes, whose scale is two.
 template <class T, class Scratch>
 void sum(std::vector<Scratch>& parts, const TwoElectronTerms& terms, double scale) {
   add_parts(terms.potential, parts, &PartialTerms<T>::potential);
   add_parts(terms.coulomb, parts, &PartialTerms<T>::coulomb);
   add_parts(terms.exchange, parts, &PartialTerms<T>::exchange);
   for (const Matrix& m : {terms.coulomb, terms.exchange}) {
-    for (Index p = 0; p < m.rows; ++p) {
-      for (Index q = 0; q <= p; ++q) m(p, q) = m(q, p) = 0.5 * scale * (m(p, q) + m(q, p));
+    for (Index first = 0; first < m.rows; first += m.cols) {
+      const Matrix set = m.row_range(first, m.cols);
+      const double factor = first == 0 ? 0.5 * scale : 1;
+      for (Index p = 0; p < set.rows; ++p) {
+        for (Index q = 0; q <= p; ++q) set(p, q) = set(q, p) = factor * (set(p, q) + set(q, p));
+      }
     }
   }
 }
@@ -75,6 +83,14 @@ void add_weights(const Coupling& coupling, const Factor& t, View<T> z) {
       z_row[q] += static_cast<T>(b[q] * t_row[q]);
     }
     z_row[p] += static_cast<T>(diagonal);
+  }
+}
+
+// sum = square + squareᵀ
+template <class T>
+void add_transpose(Matrix sum, View<T> square) {
+  for (Index p = 0; p < sum.rows; ++p) {
+    for (Index q = 0; q < sum.rows; ++q) sum(p, q) = square(p, q) + square(q, p);
   }
 }
 
@@ -127,9 +143,7 @@ class Response : public PartialTerms<T> {
   void transform_change(View<const S> integrals) {
     tiling_->multiply(expand_(integrals.data), change_, mixed_change_.view());
     blas::multiply_tn(orbitals_, mixed_change_.view(), square_.view());
-    for (Index p = 0; p < n_; ++p) {
-      for (Index q = 0; q < n_; ++q) symmetrized_(p, q) = square_(p, q) + square_(q, p);
-    }
+    add_transpose(symmetrized_.view(), square_.view());
     t_change_.set(symmetrized_.view());
   }
 
@@ -181,83 +195,111 @@ struct Terms : PartialTerms<double> {
   }
 };
 
-// One thread's work on the terms and a Coulomb matrix, straight from the integrals.
+// One thread's work on the terms, their changes and Coulomb matrices, straight from the integrals.
 template <class T>
 class Pass : public PartialTerms<double> {
  public:
   // So many rows are summed in the precision T, before that sum is added to one of doubles.
   static constexpr Index rows_at_once = 4;
 
-  Pass(const Tiling& tiling, View<const T> orbitals, Coupling coupling, ConstMatrix density)
-      : PartialTerms(orbitals.rows, orbitals.cols),
-        field(density.rows, density.cols),
+  // The n orbitals and then their changes lie side by side.
+  Pass(const Tiling& tiling, View<const T> orbitals, Stack<const double> couplings,
+       ConstMatrix densities)
+      : PartialTerms(orbitals.rows, couplings.cols, couplings.count / 2),
+        field(densities.rows, densities.cols),
         tiling_(&tiling),
         orbitals_(orbitals),
-        coupling_(coupling),
-        density_(density),
+        couplings_(couplings),
+        densities_(densities),
+        n_(couplings.cols),
         mixed_(orbitals.rows, orbitals.cols),
-        partial_(mixed_),
-        square_(orbitals.cols, orbitals.cols),
-        t_(orbitals.cols),
+        partial_(couplings.count / 2 * orbitals.rows, n_),
+        square_(n_, n_),
+        symmetrized_(n_, n_),
+        t_(n_),
+        t_change_(n_),
         expand_(tiling),
-        convert_t_(orbitals.cols, orbitals.cols) {}
+        convert_t_(n_, n_) {}
 
   DNO_VECTORIZED void add_rows(ConstMatrix integrals) {
-    std::array<double, rows_at_once> charges{};
     set_zero(partial_.view());
-    for (Index row = 0; row < integrals.rows; ++row) {
-      if (density_.rows > 0) charges[row] = charge_of(integrals.row(row));
-      if (orbitals_.cols > 0) add_terms(integrals.row_range(row, 1));
-    }
+    for (Index row = 0; row < integrals.rows && n_ > 0; ++row) add_terms(integrals.row(row));
     add(potential.view(), partial_.view());
-    if (density_.rows > 0) add_field(integrals, charges);
+    for (Index i = 0; i < densities_.rows; ++i)
+      add_field(integrals, densities_.row(i), &field(i, 0));
   }
 
   Buffer<> field;
 
  private:
-  [[nodiscard]] double charge_of(const double* row) const {
+  static double dot(const double* a, const double* b, Index size) {
     constexpr Index lanes = 16;  // One sum would wait for each addition in turn.
     std::array<double, lanes> sums{};
     Index i = 0;
-    for (; i + lanes <= density_.cols; i += lanes) {
+    for (; i + lanes <= size; i += lanes) {
 #pragma omp simd
-      for (Index j = 0; j < lanes; ++j) sums[j] += row[i + j] * density_.data[i + j];
+      for (Index j = 0; j < lanes; ++j) sums[j] += a[i + j] * b[i + j];
     }
-    for (; i < density_.cols; ++i) sums[0] += row[i] * density_.data[i];
+    for (; i < size; ++i) sums[0] += a[i] * b[i];
     return std::accumulate(sums.begin(), sums.end(), 0.0);
   }
 
-  void add_field(ConstMatrix integrals, const std::array<double, rows_at_once>& charges) {
+  DNO_VECTORIZED static void add_field(ConstMatrix integrals, const double* density, double* sum) {
     std::array<const double*, rows_at_once> rows{};
-    for (Index j = 0; j < rows_at_once; ++j) rows[j] = integrals.row(j % integrals.rows);
-    double* sum = &field(0, 0);
+    std::array<double, rows_at_once> charges{};
+    for (Index j = 0; j < rows_at_once; ++j) {
+      rows[j] = integrals.row(j % integrals.rows);
+      if (j < integrals.rows) charges[j] = dot(rows[j], density, integrals.cols);
+    }
 #pragma omp simd
     for (Index i = 0; i < integrals.cols; ++i) {
       for (Index j = 0; j < rows_at_once; ++j) sum[i] += charges[j] * rows[j][i];
     }
   }
 
-  void add_terms(ConstMatrix row) {
-    tiling_->multiply(expand_(row.data), orbitals_, mixed_.view());
-    blas::multiply_tn_lower(orbitals_, mixed_.view(), square_.view());
+  [[nodiscard]] Coupling coupling(Index set) const {
+    return {couplings_[2 * set], couplings_[2 * set + 1]};
+  }
+  View<T> mixed(Index set) { return mixed_.view().col_range(set * n_, n_); }
+  View<T> partial(Index set) {
+    return partial_.view().row_range(set * orbitals_.rows, orbitals_.rows);
+  }
+
+  DNO_VECTORIZED void add_terms(const double* row) {
+    tiling_->multiply(expand_(row), orbitals_, mixed_.view());
+    blas::multiply_tn_lower(orbitals_.col_range(0, n_), mixed(0), square_.view());
     mirror(square_.view());
     t_.set(convert_t_(square_.view()));
     add_products(t_, t_);
     set_zero(weights_.view());
-    add_weights(coupling_, t_, weights_.view());
-    blas::multiply(mixed_.view(), weights_.view(), partial_.view(), 1);
+    add_weights(coupling(0), t_, weights_.view());
+    blas::multiply(mixed(0), weights_.view(), partial(0), 1);
+    for (Index set = 1; 2 * set < couplings_.count; ++set) {
+      blas::multiply_tn(orbitals_.col_range(0, n_), mixed(set), work_.view());
+      add_transpose(symmetrized_.view(), work_.view());
+      t_change_.set(symmetrized_.view());
+      add_products(t_change_, t_, set);
+      set_zero(work_.view());
+      add_weights(coupling(0), t_change_, work_.view());
+      add_weights(coupling(set), t_, work_.view());
+      blas::multiply(mixed(0), work_.view(), partial(set), 1);
+      blas::multiply(mixed(set), weights_.view(), partial(set), 1);
+    }
   }
 
   const Tiling* tiling_;
   View<const T> orbitals_;
-  Coupling coupling_;
-  ConstMatrix density_;
-  Buffer<T> mixed_;    // (K, n): (Q|μp)
-  Buffer<T> partial_;  // (K, n): these rows' potential
+  Stack<const double> couplings_;
+  ConstMatrix densities_;
+  Index n_;
+  Buffer<T> mixed_;    // (K, sets × n): (Q|μp)
+  Buffer<T> partial_;  // (sets × K, n): these rows' potential
   Buffer<T> square_;   // (n, n): (Q|pq)
   Buffer<T> weights_ = square_;
+  Buffer<T> work_ = square_;
+  Buffer<> symmetrized_;  // (n, n): the change of (Q|pq)
   Factor t_;
+  Factor t_change_;
   Expander<T, double> expand_;
   Converter<double, T> convert_t_;
 };
@@ -380,19 +422,22 @@ void add_fitted_terms(Stack<const double> half, Coupling coupling, TwoElectronTe
 }
 
 template <class T>
-void add_fitted_pass(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,
-                     Coupling coupling, TwoElectronTerms terms, ConstMatrix density,
+void add_fitted_pass(const Tiling& tiling, ConstMatrix integrals, Stack<const double> orbitals,
+                     Stack<const double> couplings, TwoElectronTerms terms, ConstMatrix densities,
                      Matrix coulomb) {
-  Converter<T, double> convert(orbitals.rows, orbitals.cols);
-  auto parts = in_groups_of_rows(integrals, Pass<T>(tiling, convert(orbitals), coupling, density));
+  Buffer<T> all(orbitals.rows, orbitals.count * orbitals.cols);
+  for (Index set = 0; set < orbitals.count; ++set) {
+    assign(all.view().col_range(set * orbitals.cols, orbitals.cols), orbitals[set]);
+  }
+  auto parts = in_groups_of_rows(integrals, Pass<T>(tiling, all.view(), couplings, densities));
   sum<double>(parts, terms, 1);
   add_parts(coulomb, parts, &Pass<T>::field);
 }
 
-template void add_fitted_pass<double>(const Tiling&, ConstMatrix, ConstMatrix, Coupling,
-                                      TwoElectronTerms, ConstMatrix, Matrix);
-template void add_fitted_pass<float>(const Tiling&, ConstMatrix, ConstMatrix, Coupling,
-                                     TwoElectronTerms, ConstMatrix, Matrix);
+template void add_fitted_pass<double>(const Tiling&, ConstMatrix, Stack<const double>,
+                                      Stack<const double>, TwoElectronTerms, ConstMatrix, Matrix);
+template void add_fitted_pass<float>(const Tiling&, ConstMatrix, Stack<const double>,
+                                     Stack<const double>, TwoElectronTerms, ConstMatrix, Matrix);
 
 template <class T, class S>
 void add_fitted_response(const Tiling& tiling, View<const S> integrals, Stack<const S> half,

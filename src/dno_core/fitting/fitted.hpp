@@ -22,12 +22,14 @@ struct TwoElectronTerms {
 
 void add_fitted_terms(Stack<const double> half, Coupling coupling, TwoElectronTerms terms);
 
-// The same terms in one pass that stores nothing, with products in the precision T. The pass also
-// adds to `coulomb` the Coulomb matrix of `density`, in double precision. Both are tiled, as
-// (0 or 1, tiling.size()), and the density counts both triangles. There may be no orbitals.
+// The same terms and their response to b displacements, in one pass that stores nothing, with
+// products in the precision T. The orbitals (1 + b, K, n) and the couplings (2 + 2b, n, n) are
+// followed by their changes, and the terms get theirs below them. There may be no orbitals.
+// The pass also adds to `coulomb` the Coulomb matrices of any `densities`, in double precision.
+// Both are (·, tiling.size()), and a density counts both triangles.
 template <class T>
-void add_fitted_pass(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,
-                     Coupling coupling, TwoElectronTerms terms, ConstMatrix density,
+void add_fitted_pass(const Tiling& tiling, ConstMatrix integrals, Stack<const double> orbitals,
+                     Stack<const double> couplings, TwoElectronTerms terms, ConstMatrix densities,
                      Matrix coulomb);
 
 // The first-order change of those terms when the orbitals change by `change` (K, n) and the

@@ -43,6 +43,8 @@ struct Stack {
   Index cols = 0;
 
   View<T> operator[](Index k) const { return {data + k * rows * cols, rows, cols}; }
+  // The matrices one below the other.
+  [[nodiscard]] View<T> joined() const { return {data, count * rows, cols}; }
 };
 
 using Matrix = View<double>;

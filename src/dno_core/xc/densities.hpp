@@ -32,23 +32,23 @@ void add_density(const T* phi, DensityOf<T>& sum) {
   for (Index g = 0; g < batch_size; ++g) {
     sum[value][g] += phi[g] * phi[g];
     for (Index i = d_x; i <= d_z; ++i) {
-      const T slope = phi[i * batch_size + g];
-      sum[i][g] += 2 * phi[g] * slope;
-      sum[tau_field][g] += T{0.5} * slope * slope;
+      const T gradient = phi[i * batch_size + g];
+      sum[i][g] += 2 * phi[g] * gradient;
+      sum[tau_field][g] += T{0.5} * gradient * gradient;
     }
   }
 }
 
-// Overwrites the fields with the derivative of `slopes` · that density by them.
+// Overwrites the fields with the derivative of `potential` · that density by them.
 template <class T>
-void pull_back_density(const DensityOf<T>& slopes, T* phi) {
+void pull_back_density(const DensityOf<T>& potential, T* phi) {
 #pragma omp simd
   for (Index g = 0; g < batch_size; ++g) {
-    T by_value = slopes[value][g] * phi[g];
+    T by_value = potential[value][g] * phi[g];
     for (Index i = d_x; i <= d_z; ++i) {
-      T& slope = phi[i * batch_size + g];
-      by_value += slopes[i][g] * slope;
-      slope = 2 * slopes[i][g] * phi[g] + slopes[tau_field][g] * slope;
+      T& gradient = phi[i * batch_size + g];
+      by_value += potential[i][g] * gradient;
+      gradient = 2 * potential[i][g] * phi[g] + potential[tau_field][g] * gradient;
     }
     phi[g] = 2 * by_value;
   }
@@ -106,12 +106,13 @@ constexpr bool favors_matrix(Index functions, Index closed) {
 template <class T>
 class OrbitalsOnBatch {
  public:
-  // `matrix` (K, K) is Σ CC over the closed orbitals of a GGA, or else empty.
-  OrbitalsOnBatch(ConstMatrix coefficients, Index closed, bool uses_tau, ConstMatrix matrix)
+  // A meta-GGA needs `all_gradients`, of every orbital. `matrix` (K, K) is Σ CC over the closed
+  // orbitals of a GGA, or else empty.
+  OrbitalsOnBatch(ConstMatrix coefficients, Index closed, bool all_gradients, ConstMatrix matrix)
       : coefficients_(coefficients),
         matrix_(matrix),
         closed_(closed),
-        summed_(uses_tau ? 0 : closed),
+        summed_(all_gradients ? 0 : closed),
         explicit_(coefficients.cols - summed_),
         near_coefficients_(coefficients.rows, coefficients.cols),
         by_coefficient_(near_coefficients_),
@@ -136,33 +137,37 @@ class OrbitalsOnBatch {
     return sum;
   }
 
+  // (n, gradient_width), with all gradients.
+  View<T> all() { return fields_.view(); }
+
   // (m, gradient_width): the active orbitals' fields. The caller overwrites them with the
   // derivatives by them before `pull_back`.
   View<T> active() { return fields_.view().row_range(closed_ - summed_, active_count()); }
 
-  // Adds the derivatives by the coefficients (K, n) and by the matrix, given the slopes by the
+  // Adds the derivatives by the coefficients (K, n) and by the matrix, given the potential of the
   // closed orbitals' density. Only the symmetric part of the latter has a meaning.
-  void pull_back(const DensityOf<T>& slopes, Matrix by_coefficient, Matrix by_matrix) {
-    for (Index p = summed_; p < closed_; ++p) pull_back_density(slopes, &fields_(p - summed_, 0));
+  void pull_back(const DensityOf<T>& potential, Matrix by_coefficient, Matrix by_matrix) {
+    for (Index p = summed_; p < closed_; ++p)
+      pull_back_density(potential, &fields_(p - summed_, 0));
     set_zero(used_part(of_near(by_coefficient_)));
     sums_.add(near_.fields, fields_.view(), explicit_part(by_coefficient_));
     if (summed_ > 0) {
-      set_directional(slopes);
-      uses_matrix_ ? pull_back_matrix(slopes, by_matrix) : pull_back_summed(slopes);
+      set_directional(potential);
+      uses_matrix_ ? pull_back_matrix(potential, by_matrix) : pull_back_summed(potential);
     }
     near_.scatter(used_part(of_near(by_coefficient_)), used_part(by_coefficient));
   }
 
-  // After `pull_back` with the same slopes and no matrix, writes the derivatives by the
+  // After `pull_back` with the same potential and no matrix, writes the derivatives by the
   // functions' fields.
-  void write_by_function(const DensityOf<T>& slopes, View<T> adjoint) {
+  void write_by_function(const DensityOf<T>& potential, View<T> adjoint) {
     set_zero(adjoint);
     if (summed_ > 0) {
       blas::multiply(summed_part(near_coefficients_), by_value_.view(), field_of(adjoint, value));
       for (Index mu = 0; mu < adjoint.rows; ++mu) {
         for (Index i = d_x; i <= d_z; ++i) {
           T* out = &adjoint(mu, i * batch_size);
-          for (Index g = 0; g < batch_size; ++g) out[g] = 2 * slopes[i][g] * projected_(mu, g);
+          for (Index g = 0; g < batch_size; ++g) out[g] = 2 * potential[i][g] * projected_(mu, g);
         }
       }
     }
@@ -221,27 +226,27 @@ class OrbitalsOnBatch {
     }
   }
 
-  // With s the slopes, d_μ = 2 s · ∇χ_μ.
-  void set_directional(const DensityOf<T>& slopes) {
+  // With s the potential, d_μ = 2 s · ∇χ_μ.
+  void set_directional(const DensityOf<T>& potential) {
     for (Index mu = 0; mu < near_.count(); ++mu) {
       const T* chi = near_.fields.row(mu);
       T* out = &directional_(mu, 0);
 #pragma omp simd
       for (Index g = 0; g < batch_size; ++g) {
         T sum = 0;
-        for (Index i = d_x; i <= d_z; ++i) sum += slopes[i][g] * chi[i * batch_size + g];
+        for (Index i = d_x; i <= d_z; ++i) sum += potential[i][g] * chi[i * batch_size + g];
         out[g] = 2 * sum;
       }
     }
   }
 
   // Σ_g χ_μ (s χ_ν + d_ν)
-  void pull_back_matrix(const DensityOf<T>& slopes, Matrix by_matrix) {
+  void pull_back_matrix(const DensityOf<T>& potential, Matrix by_matrix) {
     for (Index mu = 0; mu < near_.count(); ++mu) {
       const T* chi = near_.fields.row(mu);
       T* out = &directional_(mu, 0);
 #pragma omp simd
-      for (Index g = 0; g < batch_size; ++g) out[g] += slopes[value][g] * chi[g];
+      for (Index g = 0; g < batch_size; ++g) out[g] += potential[value][g] * chi[g];
     }
     const View<T> square = square_.view(near_.count(), near_.count());
     set_zero(square);
@@ -250,9 +255,10 @@ class OrbitalsOnBatch {
   }
 
   // Σ_g χ_μ (2 s φ_p + Σ_ν C_νp d_ν) + d_μ φ_p
-  void pull_back_summed(const DensityOf<T>& slopes) {
+  void pull_back_summed(const DensityOf<T>& potential) {
     for (Index p = 0; p < summed_; ++p) {
-      for (Index g = 0; g < batch_size; ++g) by_value_(p, g) = 2 * slopes[value][g] * values_(p, g);
+      for (Index g = 0; g < batch_size; ++g)
+        by_value_(p, g) = 2 * potential[value][g] * values_(p, g);
     }
     blas::multiply_tn(summed_part(near_coefficients_), of_near(directional_), by_value_.view(), 1);
     sums_.add(field_of(near_.fields, value), by_value_.view(), summed_part(by_coefficient_));

@@ -1,13 +1,12 @@
 #include "xc/kohn_sham.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <type_traits>
 
 #include "linalg/blas.hpp"
 #include "linalg/parallel.hpp"
 #include "linalg/vectorize.hpp"
-#include "xc/densities.hpp"
+#include "xc/functional_on_batch.hpp"
 
 namespace dno {
 namespace {
@@ -15,122 +14,11 @@ namespace {
 constexpr Index usual_near_functions = 150;  // Few batches of a large molecule have fewer.
 
 template <class T>
-double dot(const Density& a, const DensityOf<T>& b) {
-  double sum = 0;
-  for (Index i = 0; i <= tau_field; ++i) {
-#pragma omp simd reduction(+ : sum)
-    for (Index g = 0; g < batch_size; ++g) sum += a[i][g] * b[i][g];
-  }
-  return sum;
-}
-
-// The part of Π that concerns each orbital.
-struct OnTop {
-  explicit OnTop(ConstMatrix pi) : pi(pi), squares(pi.rows, batch_size), pulled(squares) {}
-
-  template <class T>
-  void set(View<T> orbitals) {
-    for_each(squares.view(), orbitals, [](double& square, double phi) { square = phi * phi; });
-    blas::multiply(pi, squares.view(), pulled.view());
-  }
-
-  ConstMatrix pi;
-  Buffer<> squares;  // (m, batch_size): u
-  Buffer<> pulled;   // (m, batch_size): Σ_q pi_pq u_q
-};
-
-// One thread's way from a batch of points to the functional there.
-template <class T>
-class Functional {
- public:
-  Functional(const Semilocal& parent, const KohnShamState& state, ConstMatrix matrix = {})
-      : orbitals_(state.coefficients, state.closed(), parent.uses_tau(), matrix),
-        on_top_(state.pi),
-        state_(state),
-        parent_(&parent) {}
-
- protected:
-  void evaluate(const GridBatch<T>& batch, bool pairs_everywhere) {
-    Lane active{};  // a measure of those orbitals that does not vanish at their nodes
-    densities_ = {};
-    add_scaled(densities_.alpha, 1, orbitals_.evaluate(batch.functions));
-    densities_.beta = densities_.alpha;
-    on_top_.set(orbitals_.active());
-    for (Index t = 0; t < state_.pi.rows; ++t) {
-      const DensityOf<T> own = active_density(t);
-      add_scaled(densities_.alpha, state_.spins(0, t), own);
-      add_scaled(densities_.beta, state_.spins(1, t), own);
-      for (Index g = 0; g < batch_size; ++g) {
-        densities_.pi[g] += on_top_.squares(t, g) * on_top_.pulled(t, g);
-        active[g] += own[value][g] + own[tau_field][g];
-      }
-    }
-    Needs needs{};
-    for (Index g = 0; g < batch_size; ++g) {
-      // The active orbitals enter the energy to second order in their share of the density.
-      const double rho = densities_.alpha[value][g] + densities_.beta[value][g];
-      const double share = active[g] < rho ? active[g] / rho : 1;
-      needs.anything[g] = pairs_everywhere || matters(batch.weights[g], rho);
-      needs.two_spins[g] = state_.pi.rows > 0 && matters(batch.weights[g] * share * share, rho);
-      needs.pairing[g] = state_.has_pairs && (pairs_everywhere || needs.two_spins[g]);
-    }
-    extended_functional(*parent_, needs, densities_, energy_, slopes_);
-  }
-
-  void weigh_slopes(const Lane& weights) {
-    for (Index g = 0; g < batch_size; ++g) {
-      slopes_.pi[g] *= weights[g];
-      for (Index i = 0; i <= tau_field; ++i) {
-        slopes_.alpha[i][g] *= weights[g];
-        slopes_.beta[i][g] *= weights[g];
-      }
-    }
-  }
-
-  [[nodiscard]] DensityOf<T> active_density(Index t) {
-    DensityOf<T> own{};
-    add_density(orbitals_.active().row(t), own);
-    return own;
-  }
-
-  // The slopes by a density that has these shares of the two spins.
-  [[nodiscard]] Density mixed_slopes(double alpha, double beta) const {
-    Density sum{};
-    add_scaled(sum, alpha, slopes_.alpha);
-    add_scaled(sum, beta, slopes_.beta);
-    return sum;
-  }
-
-  static DensityOf<T> rounded(const Density& exact) {
-    DensityOf<T> result{};
-    add_scaled(result, 1, exact);
-    return result;
-  }
-
-  OrbitalsOnBatch<T> orbitals_;
-  OnTop on_top_;
-  KohnShamState state_;
-  SpinDensities densities_{};
-  Lane energy_{};
-  SpinDensities slopes_{};
-
- private:
-  // Whether weight ρ^(4/3), the size of a point's energy, is above the rounding of the integral.
-  static bool matters(double weight, double rho) {
-    constexpr double least = std::is_same_v<T, float> ? 1e-9 : 1e-16;
-    const double electrons = std::abs(weight) * rho;
-    return electrons * electrons * electrons * rho > least * least * least;
-  }
-
-  const Semilocal* parent_;
-};
-
-template <class T>
 class Integral : Functional<T> {
  public:
   Integral(const Semilocal& parent, const KohnShamState& state, ConstMatrix matrix,
            Index moving_shells)
-      : Functional<T>(parent, state, matrix),
+      : Functional<T>(parent, state, parent.uses_tau(), matrix),
         by_coefficient(state.coefficients.rows, state.coefficients.cols),
         by_matrix(matrix.rows, matrix.cols),
         by_spin(2, state.pi.rows),
@@ -140,12 +28,13 @@ class Integral : Functional<T> {
   DNO_VECTORIZED void add_batch(const GridBatch<T>& batch, double* energies) {
     this->evaluate(batch, false);
     std::copy_n(this->energy_.begin(), batch.count, energies + batch.first);
-    this->weigh_slopes(batch.weights);
+    weigh(this->potential_, batch.weights);
     for (Index t = 0; t < this->state_.pi.rows; ++t) pull_back_active(t);
     if (this->state_.has_pairs) {
-      blas::multiply_nt(this->on_top_.pulled.view(), this->on_top_.squares.view(), by_pi.view(), 1);
+      blas::multiply_nt(this->on_top_.weighted.view(), this->on_top_.squares.view(), by_pi.view(),
+                        1);
     }
-    const DensityOf<T> both = this->rounded(this->mixed_slopes(1, 1));
+    const DensityOf<T> both = this->rounded(mixed(this->potential_, 1, 1));
     this->orbitals_.pull_back(both, by_coefficient.view(), by_matrix.view());
     if constexpr (std::is_same_v<T, double>) {
       if (by_center.view().rows == 0) return;
@@ -162,19 +51,19 @@ class Integral : Functional<T> {
   Buffer<> by_center;
 
  private:
-  // It leaves the orbital's row of `pulled` as u times the slope by Π.
+  // It leaves the orbital's row of `weighted` as u times the derivative by Π.
   void pull_back_active(Index t) {
-    const SpinDensities& by = this->slopes_;
+    const SpinDensities& by = this->potential_;
     OnTop& on_top = this->on_top_;
     const DensityOf<T> own = this->active_density(t);
     by_spin(0, t) += dot(by.alpha, own);
     by_spin(1, t) += dot(by.beta, own);
-    Density slopes = this->mixed_slopes(this->state_.spins(0, t), this->state_.spins(1, t));
+    Density potential = mixed(this->potential_, this->state_.spins(0, t), this->state_.spins(1, t));
     for (Index g = 0; g < batch_size; ++g) {
-      slopes[value][g] += 2 * by.pi[g] * on_top.pulled(t, g);
-      on_top.pulled(t, g) = by.pi[g] * on_top.squares(t, g);
+      potential[value][g] += 2 * by.pi[g] * on_top.weighted(t, g);
+      on_top.weighted(t, g) = by.pi[g] * on_top.squares(t, g);
     }
-    pull_back_density(this->rounded(slopes), this->orbitals_.active().row(t));
+    pull_back_density(this->rounded(potential), this->orbitals_.active().row(t));
   }
 };
 
@@ -182,7 +71,7 @@ template <class T>
 class PotentialMatrices : Functional<T> {
  public:
   PotentialMatrices(const Semilocal& parent, const KohnShamState& state, Index functions)
-      : Functional<T>(parent, state),
+      : Functional<T>(parent, state, parent.uses_tau()),
         alpha(functions, functions),
         beta(state.pi.rows > 0 ? functions : 0, functions),
         width_(parent.uses_tau() ? gradient_width : batch_size),
@@ -195,12 +84,12 @@ class PotentialMatrices : Functional<T> {
     for (Index g = 0; g < batch.count; ++g) {
       on_points(0, batch.first + g) =
           this->densities_.alpha[value][g] + this->densities_.beta[value][g];
-      on_points(1, batch.first + g) = this->slopes_.pi[g];
+      on_points(1, batch.first + g) = this->potential_.pi[g];
     }
-    this->weigh_slopes(batch.weights);
-    add_matrix(batch.functions, this->rounded(this->slopes_.alpha), alpha.view());
+    weigh(this->potential_, batch.weights);
+    add_matrix(batch.functions, this->rounded(this->potential_.alpha), alpha.view());
     if (beta.view().rows > 0) {
-      add_matrix(batch.functions, this->rounded(this->slopes_.beta), beta.view());
+      add_matrix(batch.functions, this->rounded(this->potential_.beta), beta.view());
     }
   }
 
@@ -208,18 +97,18 @@ class PotentialMatrices : Functional<T> {
   Buffer<> beta;
 
  private:
-  void add_matrix(const NearFunctions<T>& near, const DensityOf<T>& slopes, Matrix total) {
+  void add_matrix(const NearFunctions<T>& near, const DensityOf<T>& potential, Matrix total) {
     const Index count = near.count();
     for (Index mu = 0; mu < count; ++mu) {
       const T* chi = near.fields.row(mu);
       T* out = &applied_(mu, 0);
-      for (Index g = 0; g < batch_size; ++g) out[g] = slopes[value][g] * chi[g];
+      for (Index g = 0; g < batch_size; ++g) out[g] = potential[value][g] * chi[g];
       for (Index i = d_x; i <= d_z; ++i) {
-        const T* slope = chi + i * batch_size;
-        for (Index g = 0; g < batch_size; ++g) out[g] += 2 * slopes[i][g] * slope[g];
+        const T* gradient = chi + i * batch_size;
+        for (Index g = 0; g < batch_size; ++g) out[g] += 2 * potential[i][g] * gradient[g];
         if (width_ == batch_size) continue;
         for (Index g = 0; g < batch_size; ++g) {
-          out[i * batch_size + g] = T{0.5} * slopes[tau_field][g] * slope[g];
+          out[i * batch_size + g] = T{0.5} * potential[tau_field][g] * gradient[g];
         }
       }
     }
@@ -258,7 +147,7 @@ class OnTopPullBack {
     on_top_.set(orbitals_.view());
     for (Index p = 0; p < near.cols; ++p) {
       for (Index g = 0; g < batch_size; ++g) {
-        orbitals_(p, g) *= static_cast<T>(weights[g] * on_top_.pulled(p, g));
+        orbitals_(p, g) *= static_cast<T>(weights[g] * on_top_.weighted(p, g));
       }
     }
     set_zero(near);
@@ -303,12 +192,6 @@ void pull_back_density_matrix(ConstMatrix by_matrix, ConstMatrix orbitals, Matri
     blas::multiply(by_matrix.row_range(first, count), orbitals, band, 1);
     blas::multiply_tn(by_matrix.col_range(first, count), orbitals, band, 1);
   });
-}
-
-// Calls f with a zero of the grid's precision.
-template <class F>
-void in_precision_of(const BasisOnGrid& grid, F f) {
-  grid.is_tabulated() ? f(0.0F) : f(0.0);
 }
 
 }  // namespace

@@ -40,6 +40,21 @@ void integrate_functional(const Semilocal& parent, const BasisOnGrid& grid,
 void functional_potentials(const Semilocal& parent, const BasisOnGrid& grid,
                            const KohnShamState& state, Stack<double> potentials, Matrix on_points);
 
+// Displacements of a state; or the first-order changes of the derivatives that they bring.
+template <class T>
+struct KohnShamChanges {
+  Stack<T> coefficients;  // (b, K, n)
+  Stack<T> spins;         // (b, 2, m)
+  Stack<T> pi;            // (b, m, m), of which only the symmetric part counts
+};
+
+// Adds the response to all displacements, in one pass. The `kernel` is (batches, kernel_rows,
+// batch_size), or empty if it is not to be kept. The pass fills it, unless it is known.
+void functional_response(const Semilocal& parent, const BasisOnGrid& grid,
+                         const KohnShamState& state, const KohnShamChanges<const double>& changes,
+                         Stack<double> kernel, bool is_known,
+                         const KohnShamChanges<double>& response);
+
 // Adds the derivative of ∫ factors Π by the coefficients (K, n), where all orbitals are active.
 void pull_back_on_top(const BasisOnGrid& grid, const double* factors, ConstMatrix coefficients,
                       ConstMatrix pi, Matrix by_coefficient);

@@ -35,6 +35,9 @@ class Library {
     bind(lda, "xc_lda_exc_vxc");
     bind(gga, "xc_gga_exc_vxc");
     bind(meta_gga, "xc_mgga_exc_vxc");
+    bind(lda_second, "xc_lda_fxc");
+    bind(gga_second, "xc_gga_fxc");
+    bind(meta_gga_second, "xc_mgga_fxc");
   }
 
   // It must not outlive the library.
@@ -69,6 +72,10 @@ class Library {
   void (*lda)(const void*, std::size_t, In, Out, Out) = nullptr;
   void (*gga)(const void*, std::size_t, In, In, Out, Out, Out) = nullptr;
   void (*meta_gga)(const void*, std::size_t, In, In, In, In, Out, Out, Out, Out, Out) = nullptr;
+  void (*lda_second)(const void*, std::size_t, In, Out) = nullptr;
+  void (*gga_second)(const void*, std::size_t, In, In, Out, Out, Out) = nullptr;
+  void (*meta_gga_second)(const void*, std::size_t, In, In, In, In, Out, Out, Out, Out, Out, Out,
+                          Out, Out, Out, Out) = nullptr;
 
  private:
   template <class Function>
@@ -94,30 +101,116 @@ int families_of(Rung rung) {
 
 bool is_meta_gga(const LibxcTerm& term) { return term.rung == Rung::meta_gga; }
 
+constexpr int flag_of_second_derivatives = 4;  // XC_FLAGS_HAVE_FXC
+
+// In Libxc's arrays the values of one point lie side by side.
+using Interleaved = std::array<double, 6 * batch_size>;
+
+// The rows of ρ, σ or τ among the Variables.
+struct Rows {
+  Index first;
+  Index count;
+};
+
+std::array<Rows, 3> rows_of(Index spins) {
+  return {{{0, spins}, {spins, 2 * spins - 1}, {3 * spins - 1, spins}}};
+}
+
+std::array<Interleaved, 3> interleaved(int spins, const Variables& variables) {
+  std::array<Interleaved, 3> arrays;
+  for (std::size_t kind = 0; kind < arrays.size(); ++kind) {
+    const Rows rows = rows_of(spins)[kind];
+    for (Index i = 0; i < rows.count; ++i) {
+      for (Index g = 0; g < batch_size; ++g) {
+        arrays[kind][rows.count * g + i] = variables[rows.first + i][g];
+      }
+    }
+  }
+  return arrays;
+}
+
+// sum += weight times the values of one component, of so many at each point.
+void add_component(Lane& sum, double weight, const Interleaved& array, Index component,
+                   Index components) {
+  for (Index g = 0; g < batch_size; ++g) sum[g] += weight * array[components * g + component];
+}
+
+// Adds the derivatives by two kinds of variable. For one kind Libxc gives the upper triangle.
+void add_block(SecondDerivatives& second, double weight, const Interleaved& block, Rows a, Rows b) {
+  const bool is_one_kind = a.first == b.first;
+  const Index components = is_one_kind ? triangle(a.count) : a.count * b.count;
+  Index component = 0;
+  for (Index i = 0; i < a.count; ++i) {
+    for (Index j = is_one_kind ? i : 0; j < b.count; ++j) {
+      Lane& sum = second[triangle(b.first + j) + a.first + i];
+      add_component(sum, weight, block, component++, components);
+    }
+  }
+}
+
 class Sum : public Semilocal {
  public:
   Sum(const std::string& library, const std::vector<LibxcTerm>& terms)
       : Semilocal(std::any_of(terms.begin(), terms.end(), is_meta_gga)), xc_(library) {
     for (const LibxcTerm& term : terms) {
       parts_.push_back({term.rung, term.weight, {make(term, 1), make(term, 2)}});
+      const int flags = xc_.flags(xc_.info(parts_.back().by_spins[0].get()));
+      if ((flags & flag_of_second_derivatives) == 0) has_second_derivatives_ = false;
     }
   }
 
-  void add(int spins, const LibxcArrays& in, Lane& energy, LibxcArrays& slopes) const override {
+  void add(int spins, const Variables& in, Lane& energy, Variables& first) const override {
+    const auto [rho, sigma, tau] = interleaved(spins, in);
     for (const Part& part : parts_) {
+      const void* functional = part.by_spins[spins - 1].get();
       Lane per_electron{};
-      LibxcArrays own{};
-      evaluate(part, spins, in, per_electron, own);
+      std::array<Interleaved, 4> by{};
+      if (part.rung == Rung::lda) {
+        xc_.lda(functional, batch_size, rho.data(), per_electron.data(), by[0].data());
+      } else if (part.rung == Rung::gga) {
+        xc_.gga(functional, batch_size, rho.data(), sigma.data(), per_electron.data(), by[0].data(),
+                by[1].data());
+      } else {
+        xc_.meta_gga(functional, batch_size, rho.data(), sigma.data(), no_laplacian_.data(),
+                     tau.data(), per_electron.data(), by[0].data(), by[1].data(), by[3].data(),
+                     by[2].data());
+      }
       for (Index g = 0; g < batch_size; ++g) {
-        const double density = spins == 1 ? in.rho[g] : in.rho[2 * g] + in.rho[2 * g + 1];
-        energy[g] += part.weight * density * per_electron[g];
+        energy[g] += part.weight * (spins == 1 ? in[0][g] : in[0][g] + in[1][g]) * per_electron[g];
       }
-      for (Index i = 0; i < spins * batch_size; ++i) {
-        slopes.rho[i] += part.weight * own.rho[i];
-        slopes.tau[i] += part.weight * own.tau[i];
+      for (int kind = 0; kind <= static_cast<int>(part.rung); ++kind) {
+        const Rows rows = rows_of(spins)[kind];
+        for (Index i = 0; i < rows.count; ++i) {
+          add_component(first[rows.first + i], part.weight, by[kind], i, rows.count);
+        }
       }
-      for (Index i = 0; i < (2 * spins - 1) * batch_size; ++i) {
-        slopes.sigma[i] += part.weight * own.sigma[i];
+    }
+  }
+
+  [[nodiscard]] bool has_second_derivatives() const override { return has_second_derivatives_; }
+
+  void add_second_derivatives(int spins, const Variables& in,
+                              SecondDerivatives& second) const override {
+    const auto [rho, sigma, tau] = interleaved(spins, in);
+    for (const Part& part : parts_) {
+      const void* functional = part.by_spins[spins - 1].get();
+      std::array<Interleaved, 10> by{};  // ρρ, ρσ, σσ, ρτ, στ, ττ, and four with the Laplacian
+      if (part.rung == Rung::lda) {
+        xc_.lda_second(functional, batch_size, rho.data(), by[0].data());
+      } else if (part.rung == Rung::gga) {
+        xc_.gga_second(functional, batch_size, rho.data(), sigma.data(), by[0].data(), by[1].data(),
+                       by[2].data());
+      } else {
+        xc_.meta_gga_second(functional, batch_size, rho.data(), sigma.data(), no_laplacian_.data(),
+                            tau.data(), by[0].data(), by[1].data(), by[6].data(), by[3].data(),
+                            by[2].data(), by[7].data(), by[4].data(), by[8].data(), by[9].data(),
+                            by[5].data());
+      }
+      const auto rows = rows_of(spins);
+      for (int b = 0; b <= static_cast<int>(part.rung); ++b) {
+        for (int a = 0; a <= b; ++a) {
+          add_block(second, part.weight, by[triangle(b) + a], rows[a], rows[b]);
+        }
       }
     }
   }
@@ -150,26 +243,10 @@ class Sum : public Semilocal {
     return functional;
   }
 
-  void evaluate(const Part& part, int spins, const LibxcArrays& in, Lane& per_electron,
-                LibxcArrays& out) const {
-    const void* functional = part.by_spins[spins - 1].get();
-    if (part.rung == Rung::lda) {
-      xc_.lda(functional, batch_size, in.rho.data(), per_electron.data(), out.rho.data());
-    } else if (part.rung == Rung::gga) {
-      xc_.gga(functional, batch_size, in.rho.data(), in.sigma.data(), per_electron.data(),
-              out.rho.data(), out.sigma.data());
-    } else {
-      // As in Psi4, no functional gets a Laplacian.
-      const std::array<double, 2 * batch_size> laplacian{};
-      std::array<double, 2 * batch_size> by_laplacian{};
-      xc_.meta_gga(functional, batch_size, in.rho.data(), in.sigma.data(), laplacian.data(),
-                   in.tau.data(), per_electron.data(), out.rho.data(), out.sigma.data(),
-                   by_laplacian.data(), out.tau.data());
-    }
-  }
-
   Library xc_;  // It outlives the parts, which it frees.
   std::vector<Part> parts_;
+  bool has_second_derivatives_ = true;
+  Interleaved no_laplacian_{};  // As in Psi4, no functional gets one.
 };
 
 }  // namespace

@@ -12,14 +12,16 @@
 
 namespace dno {
 
-// A batch of points in Libxc's layout: the values of one point lie side by side. With one spin
-// they are those of the total density. With two, sigma holds the products αα, αβ and ββ.
-struct LibxcArrays {
-  std::array<double, 2 * batch_size> rho;
-  std::array<double, 3 * batch_size> sigma;
-  std::array<double, 2 * batch_size> tau;
-};
+// A functional's variables on a batch, or the derivatives by them. For one spin they are ρ, σ and τ
+// of the total density. For two they are ρα, ρβ, the gradients' products αα, αβ and ββ, τα and τβ.
+using Variables = std::array<Lane, 7>;
+constexpr Index variable_count(int spins) { return 4 * spins - 1; }
 
+// The derivative by the variables i and j ≤ i is at triangle(i) + j.
+constexpr Index triangle(Index i) { return i * (i + 1) / 2; }
+using SecondDerivatives = std::array<Lane, triangle(variable_count(2))>;
+
+// Any thread may evaluate it, which does not throw.
 class Semilocal {
  public:
   explicit Semilocal(bool uses_tau) : uses_tau_(uses_tau) {}
@@ -27,9 +29,13 @@ class Semilocal {
   Semilocal& operator=(const Semilocal&) = delete;
   virtual ~Semilocal() = default;
 
-  // Adds the energy per volume and its derivatives. Any thread may call it, and it does not throw.
-  virtual void add(int spins, const LibxcArrays& variables, Lane& energy,
-                   LibxcArrays& slopes) const = 0;
+  // Adds the energy per volume and its first derivatives.
+  virtual void add(int spins, const Variables& variables, Lane& energy, Variables& first) const = 0;
+
+  // Libxc can be built without second derivatives, and Psi4's own route has none.
+  [[nodiscard]] virtual bool has_second_derivatives() const { return false; }
+  virtual void add_second_derivatives(int /*spins*/, const Variables& /*variables*/,
+                                      SecondDerivatives& /*second*/) const {}
 
   // Throws what `add` has had to hold back. Its results are then void.
   virtual void rethrow() const {}

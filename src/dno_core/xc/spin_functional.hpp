@@ -5,26 +5,15 @@
 // docs/self-consistent.md explains it.
 #pragma once
 
-#include <array>
-
-#include "grid/collocation.hpp"
-#include "xc/libxc.hpp"
+#include "xc/parent.hpp"
 
 namespace dno {
-
-// A density, its gradient at d_x, d_y and d_z, and τ; or the derivatives by those.
-constexpr Index tau_field = 4;
-template <class T>
-using DensityOf = std::array<std::array<T, batch_size>, tau_field + 1>;
-using Density = DensityOf<double>;
 
 struct SpinDensities {
   Density alpha;
   Density beta;
   Lane pi;  // Π = ρ² − 4Γ, for the on-top density Γ
 };
-
-using PointMask = std::array<bool, batch_size>;
 
 // How much of the formula is needed.
 struct Needs {
@@ -33,8 +22,31 @@ struct Needs {
   PointMask pairing;    // Elsewhere the second term and the derivative by Π are left out.
 };
 
-// Writes the energy per volume and its derivatives.
-void extended_functional(const Semilocal& parent, const Needs& needs,
-                         const SpinDensities& densities, Lane& energy, SpinDensities& slopes);
+class ExtendedFunctional {
+ public:
+  explicit ExtendedFunctional(const Semilocal& parent);
+
+  // Of its Kernel. With closed shells alone, no point may need two spins or pairing.
+  [[nodiscard]] Index kernel_rows(bool has_active_orbitals) const;
+
+  // Writes the energy per volume and its derivatives, the potential.
+  void evaluate(const Needs& needs, const SpinDensities& densities, Kernel kernel, Lane& energy,
+                SpinDensities& potential);
+
+  // After `evaluate` with a kernel: the first-order change of the potential.
+  [[nodiscard]] SpinDensities respond(const SpinDensities& densities,
+                                      const SpinDensities& change) const;
+
+ private:
+  void set_first_term(const Evaluated& paired, const Evaluated& apart, Lane& energy,
+                      SpinDensities& potential) const;
+
+  ParentOnBatch paired_;
+  ParentOnBatch aligned_;
+  ParentOnBatch apart_;
+  PointMask two_spins_{};
+  PointMask pairing_{};
+  Density total_{};
+};
 
 }  // namespace dno
