@@ -15,7 +15,6 @@ from dno_psi4 import DNOWarning
 from .compute import FITTED, RECOMMENDED, start_psi4
 from .sets import KCAL_PER_MOL
 
-_KJ_PER_MOL = 2625.49964
 _METHODS = (RECOMMENDED, FITTED)
 
 
@@ -48,11 +47,11 @@ def _angle(geometry: str, method: str) -> float:
 
 
 def _helium_cation(method: str) -> float:
-    """The binding energy at 2 Å, in kJ/mol."""
+    """The binding energy at 2 Å, in kcal/mol."""
     atom = _energy("He", method)
     psi4.set_options({"reference": "rohf"})
     ion = _energy("1 2\nHe", "hf" if method == "fci" else method)
-    return _KJ_PER_MOL * (atom + ion - _energy("1 2\nHe\nHe 1 2.0", method))
+    return KCAL_PER_MOL * (atom + ion - _energy("1 2\nHe\nHe 1 2.0", method))
 
 
 class _Case(NamedTuple):
@@ -69,7 +68,7 @@ _CASES = {
     "Fe, triplet less quintet (kcal/mol)": _Case(partial(_gap, "Fe", 3, 5), "34"),
     "C2, bond (Å)": _Case(partial(_bond, "C\nC 1 1.243"), "1.243", 3),
     "ozone, bond (Å)": _Case(partial(_bond, "O\nO 1 1.272\nO 1 1.272 2 116.8"), "1.272", 3),
-    "He2⁺ at 2 Å, binding (kJ/mol)": _Case(_helium_cation, partial(_helium_cation, "fci")),
+    "He2⁺ at 2 Å, binding (kcal/mol)": _Case(_helium_cation, partial(_helium_cation, "fci")),
 }
 
 

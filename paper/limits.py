@@ -9,11 +9,11 @@ import numpy as np
 import psi4
 
 from accuracy.dispersion import dispersion
-from accuracy.sets import Species
+from accuracy.sets import KCAL_PER_MOL, Species
 
 from . import peers
 from .cache import Cache
-from .clusters import BASIS, KJ_PER_MOL, Cluster
+from .clusters import BASIS, Cluster
 from .report import Report
 
 _DNO = {"ΔNO": "DNO", "ΔNO-OF": "DNO-OF", "ΔNO-CS": "DNO-CS"}
@@ -30,7 +30,7 @@ _MOLECULES = {
 
 
 def run(cache: Cache, report: Report) -> None:
-    """The limits that docs/when-to-use.md states."""
+    """The limits that docs/paper.md states, in kcal/mol."""
     for table in (_atomisation, _lower_bound, _pulled_apart, _fragments, _calibration, _low_spin):
         report.table(table.__name__.lstrip("_"), *table(_Calculator(cache)))
 
@@ -67,8 +67,9 @@ class _Calculator:
 _Table = tuple[Sequence[str], list[list[str]]]
 
 
-def _kj(hartrees: float, digits: int = 1) -> str:
-    return f"{round(hartrees * KJ_PER_MOL, digits) + 0.0:.{digits}f}"  # Adding 0 turns -0 into 0.
+def _kcal(hartrees: float, digits: int = 1) -> str:
+    rounded = round(hartrees * KCAL_PER_MOL, digits) + 0.0  # Adding 0 turns -0 into 0.
+    return f"{rounded:.{digits}f}"
 
 
 def _chain(size: int, spacing: float) -> str:
@@ -91,7 +92,7 @@ def _atomisation(calculator: _Calculator) -> _Table:
     rows = []
     for name, (geometry, atoms) in _MOLECULES.items():
         apart = sum(energies(atom, _ATOMS[atom]) for atom in atoms)
-        rows.append([name, *(_kj(value, 0) for value in apart - energies(name, geometry))])
+        rows.append([name, *(_kcal(value, 0) for value in apart - energies(name, geometry))])
     return ["", *_DNO, "ΔNO-CS, valence", "B3LYP-D3(BJ)", "CCSD(T)"], rows
 
 
@@ -104,7 +105,7 @@ def _lower_bound(calculator: _Calculator) -> _Table:
         exact = calculator.peer("fci", name, geometry, basis="sto-3g", diag_method="rsp")
         for row, hsc in zip(rows, (True, False), strict=True):
             found = calculator.dno(f"{name}_hsc{hsc:d}", geometry, "sto-3g", dno_hsc=hsc)
-            row.append(_kj(found["ΔNO"] - exact))
+            row.append(_kcal(found["ΔNO"] - exact))
     return ["spacing (Å)", *(f"{spacing:.1f}" for spacing in spacings)], rows
 
 
@@ -115,7 +116,7 @@ def _pulled_apart(calculator: _Calculator) -> _Table:
         name = f"{first}2" if first == second else first + second
         one, other = (calculator.dno(atom, _ATOMS[atom]) for atom in (first, second))
         both = calculator.dno(f"{name}_apart", f"{first}\n{second} 1 10")
-        rows.append([name, *(_kj(both[method] - one[method] - other[method]) for method in _DNO)])
+        rows.append([name, *(_kcal(both[method] - one[method] - other[method]) for method in _DNO)])
     return ["", *_DNO], rows
 
 
@@ -140,7 +141,7 @@ def _fragments(calculator: _Calculator) -> _Table:
     for names in (("H2", "Li2"), ("He", "Li2"), ("Li+", "Ne")):
         first, second, both = solve(names[0]), solve(names[1]), solve(*names)
         counts = [f"{first['pairs']:.0f} and {second['pairs']:.0f}", f"{both['pairs']:.0f}"]
-        excess = [_kj(both[method] - first[method] - second[method]) for method in _DNO]
+        excess = [_kcal(both[method] - first[method] - second[method]) for method in _DNO]
         rows.append([" and ".join(names), *counts, *excess])
     return ["", "pairs apart", "pairs together", *_DNO], rows
 
@@ -152,7 +153,7 @@ def _calibration(calculator: _Calculator) -> _Table:
     for basis, vacants in (("cc-pVDZ", 1), ("cc-pVTZ", 1), ("cc-pVQZ", 1), ("cc-pVTZ", 4)):
         exact = calculator.peer("fci", f"H2_{basis}", geometry, basis=basis)
         found = calculator.dno(f"H2_{basis}_{vacants}", geometry, basis, dno_vacants=vacants)
-        rows.append([basis, str(vacants), *(_kj(found[method] - exact) for method in _DNO)])
+        rows.append([basis, str(vacants), *(_kcal(found[method] - exact) for method in _DNO)])
     return ["basis", "vacants", *_DNO], rows
 
 
@@ -170,4 +171,4 @@ def _low_spin(calculator: _Calculator) -> _Table:
         calculator.peer("fci", f"N_{m}", f"0 {m}\nN", **common, **shells[m]) for m in shells
     )
     gaps = [*(doublet[method] - quartet[method] for method in _DNO), high - low]
-    return ["", *_DNO, "FCI"], [["N, doublet − quartet", *(_kj(gap, 0) for gap in gaps)]]
+    return ["", *_DNO, "FCI"], [["N, doublet − quartet", *(_kcal(gap, 0) for gap in gaps)]]
