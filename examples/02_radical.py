@@ -1,4 +1,4 @@
-"""A radical from Python: no reference keyword and no active space."""
+"""A stretched radical from Python: no reference keyword and no active space."""
 
 import psi4
 
@@ -8,11 +8,10 @@ psi4.core.set_output_file("02_radical.out", False)
 psi4.geometry("""
     0 2
     O
-    H 1 0.97
+    H 1 2.0
 """)
 
-energy, wfn = psi4.energy("dno-cs/cc-pvdz", return_wfn=True)
-print(f"DNO-CS energy      {energy:.8f}")
-print(f"DNO-OF energy      {wfn.variable('DNO-OF TOTAL ENERGY'):.8f}")
-print(f"Delta of the bond  {wfn.variable('DNO DELTAS').np[0, 0]:.4f}")
+energy, wfn = psi4.energy("dno-b3lyp-d3bj/cc-pvdz", return_wfn=True)
+print(f"Energy             {energy:.8f}")
+print(f"Delta of the bond  {wfn.variable('DNO DELTAS').np[0, 0]:.3f}")
 psi4.molden(wfn, "02_radical.molden")  # the natural orbitals

@@ -1,4 +1,4 @@
-"""The H4 rectangle on its way through the square, where the lowest solution changes twice."""
+"""The paper's H4 rectangle through the square, where the lowest ΔNO solution changes twice."""
 
 import numpy as np
 import psi4
@@ -13,7 +13,7 @@ def rectangle(degrees, radius=1.7):
     return f"H {x} {y} 0\nH {x} {-y} 0\nH {-x} {-y} 0\nH {-x} {y} 0"
 
 
-angles = [70, 82, 88, 92, 98, 110]
+angles = [70, 82, 88, 92, 98]
 psi4.set_options({"scf_type": "pk", "dno_starts": 2})
 points = dno_psi4.scan("dno/6-31g", [rectangle(angle) for angle in angles])
 

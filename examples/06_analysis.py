@@ -8,8 +8,8 @@ import psi4
 import dno_psi4
 
 psi4.set_output_file("06_analysis.out")
-psi4.geometry("N\nN 1 1.6")
-energy, wfn = psi4.energy("dno/cc-pvdz", return_wfn=True)
+psi4.geometry("N\nN 1 1.8")
+energy, wfn = psi4.energy("dno-b3lyp-d3bj/6-31g", return_wfn=True)
 
 rdm = dno_psi4.rdm(wfn)
 occupations = rdm.occupations["a"] + rdm.occupations["b"]

@@ -5,6 +5,7 @@ import psi4
 from ase import Atoms
 from ase.mep import NEB
 from ase.optimize import BFGS
+from ase.units import kcal, mol
 
 import dno_psi4
 from dno_psi4.ase import DNO
@@ -14,18 +15,20 @@ psi4.set_options({"dft_radial_points": 50, "dft_spherical_points": 194})  # enou
 METHOD = "dno-b3lyp-d3bj/def2-svp"
 
 
-def image(progress):
-    """At 0 the middle atom is bound to the left one, and at 1 to the right one."""
-    left, right = 0.76 + progress**2, 0.76 + (1 - progress) ** 2
-    return Atoms("H3", [[0, 0, -left], [0, 0, 0], [0, 0, right]], calculator=DNO(METHOD))
+def image(shift):
+    """The right bond is longer than the left by `shift`, and their bond orders add up to one."""
+    left = 0.756 + 0.266 * np.log1p(np.exp(-shift / 0.266))
+    atoms = Atoms("H3", [[0, 0, -left], [0, 0, 0], [0, 0, left + shift]], calculator=DNO(METHOD))
+    atoms.set_center_of_mass([0, 0, 0])
+    return atoms
 
 
-images = [image(progress) for progress in np.linspace(0, 1, 5)]
-band = NEB(images, k=1.0, climb=True, method="improvedtangent")
+images = [image(shift) for shift in np.linspace(1, -1, 5)]
+band = NEB(images, climb=True, method="improvedtangent")
 BFGS(band, logfile=None).run(fmax=0.05, steps=50)
 
 energies = np.array([each.get_potential_energy() for each in images])
-print("Along the band, in eV:", (energies - energies[0]).round(3))
+print("Along the band, in kcal/mol:", ((energies - energies[0]) / (kcal / mol)).round(1))
 
 top = images[energies.argmax()].calc.wfn
 wfn = dno_psi4.vibrations(METHOD, top.molecule(), dno_guess=top, progress=False)

@@ -9,7 +9,7 @@ import dno_psi4
 
 psi4.set_output_file("11_active_space.out")
 psi4.geometry("N\nN 1 2.0")
-energy, wfn = psi4.energy("dno-b3lyp-d3bj/cc-pvdz", return_wfn=True)
+energy, wfn = psi4.energy("dno-b3lyp-d3bj/6-31g", return_wfn=True)
 
 print(f"Effectively unpaired electrons: {psi4.variable('DNO UNPAIRED ELECTRONS'):.2f}")
 dno_psi4.unpaired_density(wfn).cube("n2_unpaired.cube", spacing=0.3)

@@ -27,23 +27,8 @@ psi4.optimize("dno-b3lyp-d3bj/6-31g")
 nitrogen, *_, proton = glycine.geometry().np * psi4.constants.bohr2angstroms
 print(f"In water the proton stays on the nitrogen, at {np.linalg.norm(proton - nitrogen):.2f} Å.")
 
-psi4.geometry("""
-Cl  0.000  0.000 -10.00
-C   0.000  0.000  0.00
-C   1.480  0.000  0.00
-C  -0.740  1.282  0.00
-C  -0.740 -1.282  0.00
-H   1.810  0.000  1.05
-H   1.900  0.890 -0.48
-H   1.900 -0.890 -0.48
-H  -0.905  1.568  1.05
-H  -1.721  1.200 -0.48
-H  -0.179  2.090 -0.48
-H  -0.905 -1.568  1.05
-H  -1.721 -1.200 -0.48
-H  -0.179 -2.090 -0.48
-""")
-print("tert-Butyl chloride, with its C–Cl bond pulled to 10 Å:")
+psi4.geometry("F\nLi 1 12.0")
+print("LiF, with its bond pulled to 12 Å:")
 for place, in_water in (("the gas", False), ("water", True)):
     psi4.set_options({"ddx": in_water})
     # The parent is range-separated, since B3LYP would leave a fraction of a charge on each part.
@@ -51,6 +36,4 @@ for place, in_water in (("the gas", False), ("water", True)):
         "dno-wb97m-d3bj/6-31g", properties=["mulliken_charges"], return_wfn=True
     )
     charge, unpaired = wfn.atomic_point_charges().np[0], wfn.variable("DNO UNPAIRED ELECTRONS")
-    print(
-        f"  in {place}, Cl has the charge {charge:.2f}, and {unpaired:.1f} electrons are unpaired"
-    )
+    print(f"  in {place}, F has the charge {charge:.2f}, and {unpaired:.1f} electrons are unpaired")

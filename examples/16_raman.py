@@ -1,6 +1,6 @@
 """Water's polarizability, and its infrared and Raman spectra.
 
-The basis set is small, so that it is quick. Real work needs diffuse functions, as def2-TZVPD has.
+The basis set and grid are small, for speed. Real work needs diffuse functions, as def2-TZVPD has.
 """
 
 import psi4
@@ -8,7 +8,8 @@ import psi4
 import dno_psi4
 
 psi4.set_output_file("16_raman.out")
-method = "dno-b3lyp/6-31g*"
+psi4.set_options({"dft_radial_points": 50, "dft_spherical_points": 194})
+method = "dno-b3lyp-d3bj/6-31g*"
 water = psi4.geometry("O\nH 1 0.969\nH 1 0.969 2 103.6")
 psi4.optimize(method)
 

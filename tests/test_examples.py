@@ -13,23 +13,23 @@ EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("[0-9]*"))
 # What each one prints, and the files that it writes.
 RESULTS = {
     "01": (["@DNO-CS Final Energy: -76.3769"], ""),
-    "02": (["DNO-CS energy -75.6966", "Delta of the bond 0.0133"], "02_radical.molden"),
+    "02": (["Energy -75.5925", "Delta of the bond 0.197"], "02_radical.molden"),
     "03": (["DNO-B3LYP-D3BJ energy -100.4037", "Freq [cm^-1] 3742."], ""),
-    "04": (["@DNO-CS Final Energy: -109.2223", "N1 50%, N2 50% (Delta 0.311)"], "n2.chk"),
+    "04": (["@DNO-B3LYP-D3BJ Final Energy: -109.2212", "N1 50%, N2 50% (Delta 0.252)"], "n2.chk"),
     "05": (
         ["70 -2.0308 [0.217 0.217]", "88 -2.0026 [0.302 0.485] changes character"],
         "05_scan.csv 05_scan.png",
     ),
     "06": (
-        ["[1.549 0.451]]", "(αβαβ): -0.254", "the bond: 0.0115"],
+        ["[1.496 0.504]]", "(αβαβ): -0.188", "the bond: 0.0038"],
         "n2_on_top.cube n2_partner.png n2_pairs.png",
     ),
-    "07": (["in eV: [0.00 0.00 0.16 0.00", "[-9.6e+02 9.1e+02 9.1e+02 2.13e+03]"], ""),
+    "07": (["in kcal/mol: [0.0 2.3 3.8 2.3", "[-8.3e+02 8.9e+02 8.9e+02 2.15e+03]"], ""),
     "08": (["1640. 1/cm 55.5 km/mol", "3883. 1/cm 27.0 km/mol", "= -76.3554 Eh"], ""),
     "09": (["13.06 eV, pole strength 0.973", "19.70 eV, pole strength 0.979"], "water_dyson.cube"),
-    "10": (["Excitation energy: 3.87 eV"], ""),
+    "10": (["Excitation energy: 3.95 eV"], ""),
     "11": (
-        ["electrons: 3.79", "CAS(6,6)", "CASCI: -108.7817 Eh", "CASSCF: -108.7897 Eh"],
+        ["electrons: 3.80", "CAS(6,6)", "CASCI: -108.7668 Eh", "CASSCF: -108.7735 Eh"],
         "n2_unpaired.cube n2.fcidump",
     ),
     "12": (["[0.0000 0.0000 0.0182]]", "[[0.0000 0.0000 -0.0161]"], ""),
@@ -37,13 +37,21 @@ RESULTS = {
     "14": (
         [
             "the nitrogen, at 1.07 Å",
-            "the gas, Cl has the charge 0.00, and 2.0 electrons",
-            "water, Cl has the charge -1.00, and 0.0 electrons",
+            "the gas, F has the charge 0.00, and 2.0 electrons",
+            "water, F has the charge -1.00, and 0.0 electrons",
         ],
         "",
     ),
-    "15": (["Pt–Cl: 2.31 Å", "Pt–N: 2.11 Å"], ""),
-    "16": (["polarizability: 5.2 bohr", "infrared 75.6 km/mol Raman 8.0", "Raman 78.9"], ""),
+    "15": (["Au–Cl: 2.27 Å", "Au–N: 2.13 Å"], ""),
+    "16": (["polarizability: 5.2 bohr", "infrared 75.7 km/mol Raman 8.0", "Raman 78.9"], ""),
+    "17": (
+        [
+            "Transition state: H–C 1.25 Å, H–N 1.35 Å",
+            "in 1/cm: -1.20e+03 1.95e+03 2.36e+03",
+            "IRC: H–C 1.34 Å, H–N 1.22 Å, 2.4 kcal/mol lower",
+        ],
+        "",
+    ),
 }
 
 
