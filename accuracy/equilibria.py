@@ -9,7 +9,7 @@ from .sets import DataSet, Row
 
 REPOSITORY = gscdb.REPOSITORY
 
-# Of W4-17, whose structures are CCSD(T)'s. Those of docs/gradients.md are left out.
+# Of W4-17, whose structures are CCSD(T)'s. Those of docs/ot26.md are left out.
 # fmt: off
 _STRETCHED = (
     "ch4", "nh3", "h2s", "sih4", "ph3", "c2h2", "c2h4", "c2h6", "co", "hcl", "cl2", "clf", "p2",

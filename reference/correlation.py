@@ -1,4 +1,4 @@
-"""The dynamic correlation of ΔNO-OF and ΔNO-CS, on PySCF's grids. The formulas: docs/theory.md."""
+"""The dynamic correlation of ΔNO-OF and ΔNO-CS, on PySCF's grids. The formulas: docs/paper.md."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ def correlation(
 ) -> dict[str, float]:
     """The terms in Eh. Those of double counting lack their factor c/q².
 
-    Beside "dc" are the two readings of the paper that docs/theory.md rejects: "dc_integrated" has
+    Beside "dc" are the two readings of the paper that docs/paper.md rejects: "dc_integrated" has
     a ratio of integrals, and "dc_printed" has the on-top density as it is printed.
     """
     grid = dft.Grids(molecule).set(level=_GRID_LEVEL, prune=None).build()

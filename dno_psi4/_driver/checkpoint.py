@@ -1,4 +1,4 @@
-"""Checkpoint files: a search under way. docs/options.md describes the format."""
+"""Checkpoint files: a search under way. docs/formats.md describes the format."""
 
 from dataclasses import astuple
 from pathlib import Path

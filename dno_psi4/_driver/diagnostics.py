@@ -46,7 +46,7 @@ too low, as the quartet of FeO+ does. A coupling constant between two metals can
 strong, or worse. Check it with another method, from active_space()."""
 _SHARED_CHARGE = """\
 An open shell and its charge are shared between {first} and {second}, which are far apart.
-The functional then puts the energy far too low: by over 200 kJ/mol for a stretched He2+. Compute
+The functional then puts the energy far too low: by 40 kcal/mol for a stretched He2+. Compute
 the fragments one by one, or use plain dno."""
 _FRACTIONAL_CHARGE = """\
 A fraction of an electron has moved between {first} and {second}, which are far apart.

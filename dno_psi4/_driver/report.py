@@ -10,7 +10,7 @@ from .._arrays import Array
 from .._basis.character import shares_in_words
 from .._basis.populations import Populations
 from .._integrals.plan import Plan, mebibytes
-from .._numerics.point import Slope
+from .._numerics.point import FirstOrderPoint
 from .._numerics.trust_region import Iteration, Outcome
 from .._optimize.surface import SurfacePoint
 from .._search.progress import Minimum
@@ -104,7 +104,7 @@ class Report:
             f"{iteration.radius:10.2e}  {note}",
         )
 
-    def _row(self, point: Slope, change: str, rest: str = "") -> None:
+    def _row(self, point: FirstOrderPoint, change: str, rest: str = "") -> None:
         self._start.energy, gradient = point.value, np.linalg.norm(point.gradient)
         row = (
             f"   @DNO iter {self._steps:3d}: {point.value:19.12f}{change:>14}{gradient:13.3e}{rest}"

@@ -11,7 +11,7 @@ from .._arrays import Array, suits_single_precision
 from .._basis.populations import Populations
 from .._errors import ValidationError
 from .._integrals.base import Integrals
-from .._integrals.charges import ChargeModel
+from .._integrals.charges import ApproximateExchange
 from .._integrals.fitted import UNSTORED_ROWS
 from .._integrals.hybrid import FittedHybrid
 from .._integrals.plan import Demand, Plan
@@ -21,7 +21,13 @@ from .._numerics.iterative import IterativeSolver
 from .._numerics.parameters import KRYLOV
 from .._optimize.descent import Descent
 from .._optimize.fields import FieldBuilder
-from .._optimize.kohn_sham_parameters import COARSE_GRID, CONVERGENCE, MEMORY, MODEL, STABILITY
+from .._optimize.kohn_sham_parameters import (
+    APPROXIMATION,
+    COARSE_GRID,
+    CONVERGENCE,
+    MEMORY,
+    STABILITY,
+)
 from .._optimize.parameters import ALGORITHMS
 from .._optimize.surface import Surface, SurfacePoint
 from .._psi4 import basis, derivatives, grid, integrals, molecules, wavefunction
@@ -117,7 +123,7 @@ class SelfConsistentMethod(Method):
             n,
             solver,
             MEMORY.jk_matrices,
-            operators=2 if self._parent.kernel.beta else 1,
+            operators=2 if self._parent.operator.beta else 1,
             table=MEMORY.table_per_function * int(reaching.sum()),
         )
 
@@ -157,7 +163,7 @@ class SelfConsistentMethod(Method):
     ) -> tuple[Energy, FieldBuilder, Integrals]:
         """The last result is the plain Coulomb integrals, which the search's estimates use."""
         system, parent, overlap = self.system, self._parent, reference.overlap
-        hybrid, plain = integrals.build_hybrid(system, plan, parent.kernel, stack)
+        hybrid, plain = integrals.build_hybrid(system, plan, parent.operator, stack)
         terms: list[Term] = [OneElectron()]
         if parent.dispersion is not None:
             terms.append(DispersionTerm("DISPERSION CORRECTION ENERGY", parent.dispersion))
@@ -171,24 +177,26 @@ class SelfConsistentMethod(Method):
         )
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
-        fields = FieldBuilder(overlap, hybrid, tabulated, self._model(overlap), solvation, local)
+        fields = FieldBuilder(
+            overlap, hybrid, tabulated, self._approximation(overlap), solvation, local
+        )
         fine = integral(list(grid.pruned(system)))
         fine.lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
         terms += [fields.repulsion(single), fine]
         return Energy(self.name, tuple(terms)), fields, plain
 
-    def _model(self, overlap: Array) -> ChargeModel | None:
+    def _approximation(self, overlap: Array) -> ApproximateExchange | None:
         """The approximate exchange, if exact exchange costs enough for it to pay."""
-        shells, fitting, kernel = (
+        shells, fitting, operator = (
             self.system.shells,
             self.system.fitting_shells,
-            self._parent.kernel,
+            self._parent.operator,
         )
-        operators = bool(kernel.alpha) + bool(kernel.beta)
+        operators = bool(operator.alpha) + bool(operator.beta)
         work = self.model.layout.occupied * shells.functions**3 * operators
-        if work * (1 if fitting else MODEL.jk_factor) < MODEL.least_work:
+        if work * (1 if fitting else APPROXIMATION.jk_factor) < APPROXIMATION.least_work:
             return None
-        return ChargeModel(shells, fitting, Populations(shells, overlap).root, kernel)
+        return ApproximateExchange(shells, fitting, Populations(shells, overlap).root, operator)
 
     def _search(
         self,
@@ -240,8 +248,8 @@ class SelfConsistentMethod(Method):
         wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})
 
     def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
-        gradient, kernel = super().integral_gradient(point, density), self._parent.kernel
-        if not kernel.beta:
+        gradient, operator = super().integral_gradient(point, density), self._parent.operator
+        if not operator.beta:
             return gradient
         (hybrid,) = (t.integrals for t in point.surface.terms if isinstance(t, HybridRepulsion))
         source = None
@@ -249,15 +257,19 @@ class SelfConsistentMethod(Method):
             source = hybrid.sources[1]
             source.transform(point.occupied)
         long_range = replace(density, repulsions=np.asarray(density.long_range_repulsions))
-        return gradient + derivatives.two_electron(self.system, source, long_range, kernel.omega)
+        return gradient + derivatives.two_electron(self.system, source, long_range, operator.omega)
 
 
 def _descent(fields: FieldBuilder, tolerance: float) -> Descent:
     """The less its surrogate can be trusted, the sooner it turns to the true energy."""
-    doubt = 0.0 if fields.model is None else MODEL.eigenvalue_error * fields.model.on_one_atom
-    doubt += 0.0 if fields.solvation is None else MODEL.solvent_error
+    doubt = (
+        0.0
+        if fields.approximation is None
+        else APPROXIMATION.eigenvalue_error * fields.approximation.on_one_atom
+    )
+    doubt += 0.0 if fields.solvation is None else APPROXIMATION.solvent_error
     stability = replace(STABILITY, trusted_eigenvalue=STABILITY.trusted_eigenvalue + doubt)
-    reduction = MODEL.run_reduction if doubt else COARSE_GRID.run_reduction
+    reduction = APPROXIMATION.run_reduction if doubt else COARSE_GRID.run_reduction
     solver = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability)
     return partial(
         quasi_newton.minimize, solver=solver, tolerance=tolerance, run_reduction=reduction

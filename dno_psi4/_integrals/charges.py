@@ -20,20 +20,20 @@ _ON_ONE_ATOM = 0.65  # Eh: the repulsion of two valence electrons
 _LEAST_OVERLAP = 1e-6  # A lower eigenvalue would magnify the errors of the atom's integrals.
 
 
-class ChargeModel:
+class ApproximateExchange:
     def __init__(
-        self, shells: Shells, fitting: Shells | None, root: Array, kernel: ExchangeOperator
+        self, shells: Shells, fitting: Shells | None, root: Array, operator: ExchangeOperator
     ) -> None:
         """`root` (K, K) is the square root of the overlap. The atoms' integrals need `fitting`."""
         distances = np.linalg.norm(shells.geometry[:, None] - shells.geometry, axis=2).clip(1e-6)
         full = _ON_ONE_ATOM * np.sqrt(np.pi) / 2
-        long_range = full * kernel.omega / np.hypot(full, kernel.omega)
-        by_atom = kernel.alpha * scipy.special.erf(full * distances)
-        by_atom += kernel.beta * scipy.special.erf(long_range * distances)
+        long_range = full * operator.omega / np.hypot(full, operator.omega)
+        by_atom = operator.alpha * scipy.special.erf(full * distances)
+        by_atom += operator.beta * scipy.special.erf(long_range * distances)
         self._root = root
         self._repulsions = (by_atom / distances)[np.ix_(*[shells.function_atoms] * 2)]
         self.on_one_atom = float(abs(self._repulsions[0, 0]))  # Eh: the scale of its errors
-        self._share = kernel.alpha
+        self._share = operator.alpha
         self._atoms = [] if fitting is None else list(_atoms_integrals(shells, fitting, root))
 
     def exchange(self, orbitals: Array) -> Array:
@@ -83,23 +83,25 @@ def _atoms_integrals(shells: Shells, fitting: Shells, root: Array) -> Iterator[t
         yield own, known[kind]
 
 
-class ModelledHybrid(HybridIntegrals):
+class ApproximateHybrid(HybridIntegrals):
     """The exchange of the mean field is true for one density, and the model gives its change.
 
     The Coulomb energy and the cumulant stay exact, since they cost little.
     """
 
-    def __init__(self, exact: HybridIntegrals, model: ChargeModel, unmodelled: Array) -> None:
-        """`unmodelled` (K, K) is the true K' of that density, less the model's."""
-        super().__init__(exact.kernel)
-        self._exact, self._model, self._unmodelled = exact, model, unmodelled
+    def __init__(
+        self, exact: HybridIntegrals, approximation: ApproximateExchange, remainder: Array
+    ) -> None:
+        """`remainder` (K, K) is the true K' of that density, less the model's."""
+        super().__init__(exact.operator)
+        self._exact, self._approximation, self._remainder = exact, approximation, remainder
 
     def matrices(self, orbitals: Array) -> Array:
         return self._exact.matrices(orbitals)
 
     def energy(self, at: Variables, derivatives: Variables) -> float:
         # The part that is only quadratic in the orbitals has so far counted half.
-        quadratic = np.vdot(at.orbitals * at.all_occupations(), self._unmodelled @ at.orbitals)
+        quadratic = np.vdot(at.orbitals * at.all_occupations(), self._remainder @ at.orbitals)
         return super().energy(at, derivatives) - float(quadratic) / 4
 
     def compute(
@@ -109,7 +111,7 @@ class ModelledHybrid(HybridIntegrals):
         if not mean_exchange:
             return by
         c, w = at.orbitals, at.occupation_jet()
-        applied = self._model.applied(c, w) + self._unmodelled @ c
+        applied = self._approximation.applied(c, w) + self._remainder @ c
         levels = product(c, applied).sum(axis=1)[:, c.shape[2] - at.occupations.shape[1] :]
         return Variables(
             by.orbitals - product(applied, w), by.occupations - levels / 2, by.cumulant

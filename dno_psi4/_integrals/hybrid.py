@@ -1,7 +1,7 @@
 """The Coulomb energy and a hybrid's exact exchange, for closed shells and a few active orbitals.
 
 The energy is ½ Σ w_p w_q (pp|qq) + Σ [a_pq (pp|qq)' + (b_pq − w_p w_q/4)(pq|pq)'], where the primed
-integrals have the hybrid's kernel. Of the n orbitals the last m are active, and only they have a
+integrals have the hybrid's operator. Of the n orbitals the last m are active, and only they have a
 and b.
 """
 
@@ -82,8 +82,8 @@ class HybridIntegrals(ABC):
 
     most_pairs: int | None = None  # whose slopes one call can afford, if that is few
 
-    def __init__(self, kernel: ExchangeOperator) -> None:
-        self.kernel = kernel
+    def __init__(self, operator: ExchangeOperator) -> None:
+        self.operator = operator
         self.builds = 0
         self._last: _Build | None = None
 
@@ -119,14 +119,14 @@ class HybridIntegrals(ABC):
 
 
 class FittedHybrid(HybridIntegrals):
-    def __init__(self, kernel: ExchangeOperator, sources: Sequence[FittedIntegrals]) -> None:
-        """The sources have the operator 1/r and, for a range-separated kernel, erf(ωr)/r."""
-        super().__init__(kernel)
+    def __init__(self, operator: ExchangeOperator, sources: Sequence[FittedIntegrals]) -> None:
+        """The sources have the operator 1/r and, for a range-separated operator, erf(ωr)/r."""
+        super().__init__(operator)
         self.sources = sources
-        self._shares = [kernel.alpha, kernel.beta][: len(sources)]
+        self._shares = [operator.alpha, operator.beta][: len(sources)]
 
     def matrices(self, orbitals: Array) -> Array:
-        if self.kernel.is_zero:
+        if self.operator.is_zero:
             given = orbitals[None, :, :0], np.zeros((1, 2, 0, 0)), (orbitals @ orbitals.T)[None]
             (coulomb,) = self.sources[0].in_one_pass(*given, False)[1]
             return np.array([coulomb, np.zeros_like(coulomb)])
@@ -180,12 +180,12 @@ class BuiltHybrid(HybridIntegrals):
 
     most_pairs = 6
 
-    def __init__(self, kernel: ExchangeOperator, build: SetBuilder) -> None:
-        super().__init__(kernel)
+    def __init__(self, operator: ExchangeOperator, build: SetBuilder) -> None:
+        super().__init__(operator)
         self._build = build
 
     def matrices(self, orbitals: Array) -> Array:
-        return self._build([orbitals], not self.kernel.is_zero)[:, 0]
+        return self._build([orbitals], not self.operator.is_zero)[:, 0]
 
     def compute(
         self, at: Variables, partners: Indices, single: bool, mean_exchange: bool = True
@@ -197,7 +197,7 @@ class BuiltHybrid(HybridIntegrals):
         sums = active[..., partners].sum(axis=3)
         singles = list(np.concatenate([active, sums], axis=2).transpose(2, 0, 1)[..., None])
         if mean_exchange or not m:
-            built = self._jets([closed, *singles], mean_exchange and not self.kernel.is_zero)
+            built = self._jets([closed, *singles], mean_exchange and not self.operator.is_zero)
         else:
             built = np.concatenate([self._jets([closed], False), self._jets(singles, True)], axis=2)
         coulomb, exchange = built

@@ -12,7 +12,7 @@ class DenseSolver:
     first_radius = DENSE.first_radius
     saddle_eigenvalue = TRUST_REGION.saddle_eigenvalue
 
-    def model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
+    def quadratic_model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
         curvatures, directions = np.linalg.eigh(point.hessian())
         slopes = point.gradient @ directions
         # Symmetry can leave no slope along a way down, and the steps would end on a saddle.

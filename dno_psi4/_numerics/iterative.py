@@ -41,7 +41,7 @@ class IterativeSolver:
     saddle_eigenvalue: float = TRUST_REGION.saddle_eigenvalue
     stability: DavidsonParameters = DAVIDSON
 
-    def model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
+    def quadratic_model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
         gradient = float(np.linalg.norm(point.gradient))
         # Tighter as the gradient falls, for fast convergence, but no tighter than will be needed.
         forcing = min(KRYLOV.loosest_residual, np.sqrt(gradient))

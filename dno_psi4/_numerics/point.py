@@ -4,11 +4,11 @@ from typing import Protocol, TypeVar
 
 from .._arrays import Array
 
-S = TypeVar("S", bound="Slope")
+S = TypeVar("S", bound="FirstOrderPoint")
 P = TypeVar("P", bound="Point")
 
 
-class Slope(Protocol):
+class FirstOrderPoint(Protocol):
     """A point with local coordinates of its own, in which it lies at the origin."""
 
     @property
@@ -35,7 +35,7 @@ class Slope(Protocol):
         ...
 
 
-class Point(Slope, Protocol):
+class Point(FirstOrderPoint, Protocol):
     """A point that also has second derivatives."""
 
     def coarse(self: P) -> P | None:

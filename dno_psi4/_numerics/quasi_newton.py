@@ -19,7 +19,7 @@ from .._arrays import Array
 from . import trust_region
 from .extrapolation import lbfgs_step
 from .parameters import QUASI_NEWTON
-from .point import P, S, Slope
+from .point import FirstOrderPoint, P, S
 from .trust_region import Iteration, Outcome, Solver, change_along, rounding_error
 
 
@@ -68,7 +68,7 @@ class _History:
         if curvature > 0:  # Else the direction would no longer be sure to lead down.
             self._pairs.append((step / np.sqrt(curvature), change / np.sqrt(curvature)))
 
-    def direction(self, point: Slope) -> Array:
+    def direction(self, point: FirstOrderPoint) -> Array:
         return lbfgs_step(self._pairs, point.gradient, point.precondition)
 
 

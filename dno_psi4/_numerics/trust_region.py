@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .parameters import ROUNDING, TRUST_REGION
-from .point import P, Point, S, Slope
+from .point import FirstOrderPoint, P, Point, S
 from .quadratic import Quadratic, Step
 from .subspace import NoConvergence
 
@@ -17,7 +17,7 @@ class Solver(Protocol):
     first_radius: float
     saddle_eigenvalue: float  # A lower one marks a saddle.
 
-    def model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
+    def quadratic_model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
         """A model good for steps up to `radius`, on the way to a gradient below `tolerance`."""
         ...
 
@@ -34,7 +34,9 @@ class Iteration(Generic[P]):
     radius: float
     accepted: bool
     note: str = ""
-    estimate: Slope | None = None  # of the true value and gradient, if `point` is on a surrogate
+    estimate: FirstOrderPoint | None = (
+        None  # of the true value and gradient, if `point` is on a surrogate
+    )
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Outcome(Generic[P]):
     lowest_eigenvalue: float | None  # None unless the point is a minimum
 
 
-def rounding_error(point: Slope) -> float:
+def rounding_error(point: FirstOrderPoint) -> float:
     """The change of the value below which it says nothing."""
     return max(ROUNDING.share * max(abs(point.value), ROUNDING.least_value), point.noise)
 
@@ -92,7 +94,7 @@ def minimize(
         if number == most_iterations or radius < TRUST_REGION.smallest_radius:
             return Outcome(point, number, None)
         number += 1
-        model = model or solver.model(point, radius, tolerance)
+        model = model or solver.quadratic_model(point, radius, tolerance)
         step = model.step(radius)
         trial = point.moved(step.vector)
         noise = rounding_error(point)
@@ -127,7 +129,7 @@ def _back_into_valley(trial: P, target: float, step: Step, solver: Solver) -> P:
             break
         reach = min(TRUST_REGION.correction_reach * np.sqrt(excess), step.length)
         residual = TRUST_REGION.correction_residual * float(np.linalg.norm(trial.gradient))
-        model = solver.model(trial, reach, residual)
+        model = solver.quadratic_model(trial, reach, residual)
         lower = trial.moved(model.step(reach).vector)
         if lower.value >= trial.value:
             break

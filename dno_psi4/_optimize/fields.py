@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._integrals.charges import ChargeModel, ModelledHybrid
+from .._integrals.charges import ApproximateExchange, ApproximateHybrid
 from .._integrals.hybrid import HybridIntegrals
 from .._theory.hybrid import HybridRepulsion
 from .._theory.one_electron import density_matrix
@@ -24,7 +24,7 @@ class Fields(NamedTuple):
 
     fock: Array  # (K, K): the Kohn–Sham matrix, as the mean of the two spins'
     semilocal: Potentials
-    unmodelled: Array | None  # (K, K): the exchange matrix less the model's, if there is one
+    remainder: Array | None  # (K, K): the exchange matrix less the model's, if there is one
 
 
 def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
@@ -41,7 +41,9 @@ class FieldBuilder:
     overlap: Array  # (K, K)
     hybrid: HybridIntegrals
     semilocal: SemilocalIntegral  # on the coarse grid
-    model: ChargeModel | None = None  # It stands in for exchange in large molecules.
+    approximation: ApproximateExchange | None = (
+        None  # It stands in for exchange in large molecules.
+    )
     solvation: Solvation | None = None
     local: SemilocalIntegral | None = None  # the parent's `local` stand-in, on the same grid
     _last: tuple[Trial, Fields] | None = field(default=None, init=False)
@@ -54,8 +56,12 @@ class FieldBuilder:
             fock = trial.core_hamiltonian + coulomb - exchange / 2 + potentials.by_occupation
             if self.solvation is not None:
                 fock += self.solvation.reaction(density_matrix(trial)).potential
-            unmodelled = None if self.model is None else exchange - self.model.exchange(scaled)
-            self._last = trial, Fields(fock, potentials, unmodelled)
+            remainder = (
+                None
+                if self.approximation is None
+                else exchange - self.approximation.exchange(scaled)
+            )
+            self._last = trial, Fields(fock, potentials, remainder)
         return self._last[1]
 
     def near(self, trial: Trial) -> Fields:
@@ -74,16 +80,16 @@ class FieldBuilder:
     def repulsion(self, single_precision: bool) -> HybridRepulsion:
         """The term of the Coulomb energy and exact exchange. The search's may lose precision."""
         term = partial(HybridRepulsion, self.hybrid)
-        if self.model is None:
+        if self.approximation is None:
             return term(for_search=term(single_precision))
         # On the fine grid the model also vouches for the minimum, so it must be that state's.
-        for_search = term(single_precision, lambda trial: self._modelled(self.latest(trial)))
-        return term(False, lambda trial: self._modelled(self.near(trial)), for_search)
+        for_search = term(single_precision, lambda trial: self._approximate(self.latest(trial)))
+        return term(False, lambda trial: self._approximate(self.near(trial)), for_search)
 
-    def _modelled(self, fields: Fields) -> ModelledHybrid:
-        assert self.model is not None
-        assert fields.unmodelled is not None
-        return ModelledHybrid(self.hybrid, self.model, fields.unmodelled)
+    def _approximate(self, fields: Fields) -> ApproximateHybrid:
+        assert self.approximation is not None
+        assert fields.remainder is not None
+        return ApproximateHybrid(self.hybrid, self.approximation, fields.remainder)
 
     def by_spin(self, trial: Trial, local: bool = False) -> Array:
         """(2, K, K): the Kohn–Sham matrices of α and β electrons, in a state with no pairs."""
@@ -92,6 +98,6 @@ class FieldBuilder:
             own, potentials = potentials, self.local.potentials(trial)
             fock = fock - own.by_occupation + potentials.by_occupation
         splitting, unpaired = potentials.by_spin, trial.orbitals[:, trial.model.layout.is_open]
-        if unpaired.size and not self.hybrid.kernel.is_zero:
+        if unpaired.size and not self.hybrid.operator.is_zero:
             splitting = splitting - self.hybrid.matrices(unpaired)[1] / 2
         return np.array([fock + splitting, fock - splitting])

@@ -43,7 +43,7 @@ class _CoarseGrid:
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Approximation:
     """The model of exchange by atomic charges, which spares passes over the integrals."""
 
     # It serves from this n K³ on, for each operator. Below, a pass costs little more than the
@@ -138,7 +138,7 @@ class _Search:
     most_rounds: int = 50  # of opening and closing pairs, which a real search never reaches
     symmetry_breaking_angle: float = 0.02  # It lets a descent pass saddles by.
     perturbation_angle: float = 0.8  # of a random start, which must leave the basin
-    random_empty: int = 6  # the empty orbitals that it mixes in
+    random_virtuals: int = 6  # the empty orbitals that it mixes in
     most_random_pairs: int = 3  # that it breaks
 
 
@@ -167,7 +167,7 @@ class _Transfers:
 CONVERGENCE = _Convergence()
 MEMORY = _Memory()
 COARSE_GRID = _CoarseGrid()
-MODEL = _Model()
+APPROXIMATION = _Approximation()
 GUESS = _Guess()
 PRECONDITIONER = _Preconditioner()
 OPENING = _Opening()

@@ -41,17 +41,17 @@ def build(system: System, plan: Plan, occupied: int) -> Integrals:
 
 
 def build_hybrid(
-    system: System, plan: Plan, kernel: ExchangeOperator, stack: ExitStack
+    system: System, plan: Plan, operator: ExchangeOperator, stack: ExitStack
 ) -> tuple[HybridIntegrals, Integrals]:
     """Those of a functional, and the plain ones beside them. They last as long as the stack."""
     if (fitting := system.fitting_shells) is not None:
         sources = [
             stack.enter_context(closing(_fitted(system.shells, fitting, plan, omega)))
-            for omega in [0.0] + [kernel.omega] * bool(kernel.beta)
+            for omega in [0.0] + [operator.omega] * bool(operator.beta)
         ]
-        return FittedHybrid(kernel, sources), sources[0]
-    builder = SetsThroughJK(system, kernel, available_memory() - plan.memory)
-    return BuiltHybrid(kernel, builder.of_sets), BuiltOperators(builder.of_orbitals)
+        return FittedHybrid(operator, sources), sources[0]
+    builder = SetsThroughJK(system, operator, available_memory() - plan.memory)
+    return BuiltHybrid(operator, builder.of_sets), BuiltOperators(builder.of_orbitals)
 
 
 def check_scratch(plan: Plan) -> None:

@@ -44,8 +44,8 @@ class SetsThroughJK:
     than at first. So an object that stores no integrals serves only one kind of build.
     """
 
-    def __init__(self, system: System, kernel: ExchangeOperator, memory: int) -> None:
-        self._system, self._kernel, self._memory = system, kernel, memory
+    def __init__(self, system: System, operator: ExchangeOperator, memory: int) -> None:
+        self._system, self._operator, self._memory = system, operator, memory
         self._objects: dict[tuple[int, bool], Any] = {}
 
     def of_orbitals(self, left: Array, right: Array) -> Array:
@@ -53,7 +53,7 @@ class SetsThroughJK:
         return of_orbitals(self._object(left.shape[1], True), left, right)
 
     def of_sets(self, sets: Sequence[Array], with_exchange: bool) -> Array:
-        """(2, sets, K, K): J and the kernel's K of each set of orbitals (K, ·)."""
+        """(2, sets, K, K): J and the operator's K of each set of orbitals (K, ·)."""
         jk, functions = self._object(len(sets), with_exchange), len(sets[0])
         jk.C_clear()
         for orbitals in sets:
@@ -61,7 +61,7 @@ class SetsThroughJK:
         jk.compute()
         built = np.zeros((2, len(sets), functions, functions))
         built[0] = [matrix.np for matrix in jk.J()]
-        for share, matrices in ((self._kernel.alpha, jk.K), (self._kernel.beta, jk.wK)):
+        for share, matrices in ((self._operator.alpha, jk.K), (self._operator.beta, jk.wK)):
             if share and with_exchange:
                 built[1] += share * np.array([matrix.np for matrix in matrices()])
         return built
@@ -79,7 +79,7 @@ class SetsThroughJK:
         system = self._system
         fitting = system.fitting_basis or core.BasisSet.zero_ao_basis_set()
         try:
-            jk = start_jk(system.basis, fitting, self._memory, self._kernel.omega * with_exchange)
+            jk = start_jk(system.basis, fitting, self._memory, self._operator.omega * with_exchange)
         except RuntimeError as error:
             if f"has not been implemented for {system.scf_type}" not in str(error):
                 raise

@@ -91,17 +91,17 @@ def parent_of(method: str, system: System) -> Parent:
             f"Psi4 cannot build the functional {recipe!r}. Give dft_functional as you would to "
             f"energy('scf'). The error was {error!r}"
         ) from None
-    kernel = ExchangeOperator(closed.x_alpha())
+    operator = ExchangeOperator(closed.x_alpha())
     if closed.is_x_lrc() and closed.x_beta():
-        kernel = ExchangeOperator(closed.x_alpha(), closed.x_beta(), closed.x_omega())
+        operator = ExchangeOperator(closed.x_alpha(), closed.x_beta(), closed.x_omega())
         if system.is_composite:
             raise ValidationError(
                 f"{method} is range-separated, which scf_type {system.scf_type} cannot serve. Use "
                 "df or direct."
             )
     semilocal, calls_libxc = libxc.semilocal(closed, polarized)
-    local = _local_exchange(1 - kernel.alpha - kernel.beta / 2) if closed.is_meta() else None
-    return Parent(_tested_name(method, given), kernel, semilocal, dispersion, calls_libxc, local)
+    local = _local_exchange(1 - operator.alpha - operator.beta / 2) if closed.is_meta() else None
+    return Parent(_tested_name(method, given), operator, semilocal, dispersion, calls_libxc, local)
 
 
 def _tested_name(method: str, dft_functional: Any) -> str | None:

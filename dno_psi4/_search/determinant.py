@@ -152,7 +152,7 @@ class Determinant:
                 costs = energies - orbital @ fock @ orbital
                 targets = space @ vectors
                 if (solvation := self.surface.solvation) is not None:
-                    costs += solvation.model.transfer_energies(orbital[:, None], targets)[0]
+                    costs += solvation.approximation.transfer_energies(orbital[:, None], targets)[0]
                 for cost, target in zip(costs, targets.T, strict=True):
                     one_electron = target @ hamiltonian @ target - orbital @ hamiltonian @ orbital
                     found.append(Transfer(float(cost), float(one_electron), kind, source, target))

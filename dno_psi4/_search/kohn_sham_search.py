@@ -55,7 +55,7 @@ class Search:
     def _on_fine_grid(self, found: SurfacePoint) -> SurfacePoint:
         """Where exchange is dear, the search's last pass over the integrals serves once more."""
         fine = replace(self.surface, model=found.surface.model)
-        if self.starts.fields.model is not None:
+        if self.starts.fields.approximation is not None:
             terms = [
                 t.at(Level.SEARCH) if isinstance(t, HybridRepulsion) else t for t in fine.terms
             ]

@@ -89,7 +89,7 @@ class Starts:
         fock, own = self.fields.at(best.trial).fock, best.surface.model.layout
         closed, active, empty = np.hsplit(best.orbitals, [own.closed, own.occupied])
         orbitals = np.hstack([canonicalize(closed, fock), active, canonicalize(empty, fock)])
-        window = slice(layout.closed - self.valence, own.occupied + SEARCH.random_empty)
+        window = slice(layout.closed - self.valence, own.occupied + SEARCH.random_virtuals)
         orbitals[:, window] = random.rotated(orbitals[:, window], SEARCH.perturbation_angle)
         most = min(SEARCH.most_random_pairs + own.pairs, self.most_pairs, self.valence)
         broken = int(random.generator.integers(most + 1))
@@ -145,15 +145,15 @@ class Starts:
         )
         up, down = (np.sum(window * (fock @ window), axis=0) for fock in (alpha, beta))
         coulomb, exchange = self.surface.integrals.among(window)
-        kernel = self.fields.hybrid.kernel
+        operator = self.fields.hybrid.operator
         # The long-range operator levels off at 2ω/√π, which this formula joins to 1/r.
-        ceiling = 2 * kernel.omega / np.sqrt(np.pi)
-        exact = coulomb * (kernel.alpha + kernel.beta * ceiling / np.hypot(ceiling, coulomb))
+        ceiling = 2 * operator.omega / np.sqrt(np.pi)
+        exact = coulomb * (operator.alpha + operator.beta * ceiling / np.hypot(ceiling, coulomb))
         rest = coulomb - exact
         own = np.add.outer(np.diag(rest), np.diag(rest)) - 2 * rest
         attraction = exact - TRANSFERS.self_repulsion * own
         if (solvation := self.surface.solvation) is not None:
-            attraction -= solvation.model.transfer_energies(window, window)
+            attraction -= solvation.approximation.transfer_energies(window, window)
         routes = [(Kind.FILL, closed, down, singly, down), (Kind.MOVE, singly, up, empty, up)]
         routes += [(Kind.BREAK, closed, down, empty, up)] * (broken < self.most_pairs)
         routes += [(Kind.CLOSE, singly, up, singly, down)] * (broken > 0)

@@ -20,7 +20,7 @@ from .._basis.populations import Populations
 from .._integrals.hybrid import Variables
 from .._numerics.extrapolation import lbfgs_step
 from .._optimize.fields import FieldBuilder
-from .._optimize.kohn_sham_parameters import MODEL, OPENING
+from .._optimize.kohn_sham_parameters import APPROXIMATION, OPENING
 from .._optimize.surface import SurfacePoint
 from .randomness import Randomness
 
@@ -48,7 +48,7 @@ def lowest_slopes(
         return Candidates(np.zeros(0), point.orbitals[:, :0], point.orbitals[:, :0])
     problem = PairSlope(point, fields, valence)
     vectors = problem.candidates(populations)
-    if fields.model is not None:
+    if fields.approximation is not None:
         vectors = _not_ruled_out(problem, vectors, margin)
     slopes, vectors = _minimize(problem, vectors, margin)
     order = _distinct(problem, slopes, vectors)
@@ -59,7 +59,9 @@ def _not_ruled_out(problem: "PairSlope", vectors: Array, margin: float) -> Array
     """The candidates whose slope an estimate from below leaves under the margin, and the lowest."""
     bounds, vectors = _minimize(problem, vectors, margin, bounding=True)
     order = _distinct(problem, bounds, vectors)
-    return vectors[order[: max(int(np.sum(bounds[order] < margin)), MODEL.fewest_candidates)]]
+    return vectors[
+        order[: max(int(np.sum(bounds[order] < margin)), APPROXIMATION.fewest_candidates)]
+    ]
 
 
 class PairSlope:
@@ -128,9 +130,11 @@ class PairSlope:
         pi = -4 * cumulant.sum(axis=0)
         by_orbital = semilocal.pull_back_pi(orbitals, pi, self._by_pi)
         if bounding:
-            assert self._fields.model is not None
-            by_orbital = by_orbital + self._fields.model.pair_gradient(orbitals, MODEL.attraction)
-        elif not hybrid.kernel.is_zero:
+            assert self._fields.approximation is not None
+            by_orbital = by_orbital + self._fields.approximation.pair_gradient(
+                orbitals, APPROXIMATION.attraction
+            )
+        elif not hybrid.operator.is_zero:
             partners = np.arange(2 * count).reshape(2, count).T
             unoccupied = Variables(orbitals, np.zeros(2 * count), cumulant)
             single = semilocal.single_precision

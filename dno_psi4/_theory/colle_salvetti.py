@@ -1,4 +1,4 @@
-"""ΔNO-CS: the functional of Colle and Salvetti. docs/theory.md has the formula."""
+"""ΔNO-CS: the functional of Colle and Salvetti. docs/paper.md has the formula."""
 
 from .._numerics.dual import Dual, exp
 from .double_counting import double_counting

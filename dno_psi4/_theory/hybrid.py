@@ -41,7 +41,7 @@ class HybridRepulsion(CumulantTerm):
         gradient = None
         if nuclear:
             w = at.all_occupations()
-            full, long_range = self.integrals.kernel.couplings(np.outer(w, w), at.cumulant)
+            full, long_range = self.integrals.operator.couplings(np.outer(w, w), at.cumulant)
             gradient = NuclearGradient(repulsions=full, long_range_repulsions=long_range)
         return Partials(self.integrals.energy(at, by), by.orbitals, _as_weights(by), gradient)
 

@@ -1,4 +1,4 @@
-"""ΔNO-OF: the opposite-spin exponential cusp and the Fermi-hole correction of docs/theory.md."""
+"""ΔNO-OF: the opposite-spin exponential cusp and the Fermi-hole correction of docs/paper.md."""
 
 from math import pi, sqrt
 

@@ -1,4 +1,4 @@
-"""ΔNO-OT26, this project's own hybrid on-top functional. docs/theory.md has the formulas.
+"""ΔNO-OT26, this project's own hybrid on-top functional. docs/ot26.md has the formulas.
 
 On the grid, a polynomial in four bounded variables multiplies the exchange and the correlation of
 the uniform gas. `make accuracy ARGS=fit` reproduces the numbers, and no release may change them.

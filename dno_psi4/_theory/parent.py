@@ -22,7 +22,7 @@ class DispersionForm(Protocol):
 @dataclass(frozen=True)
 class Parent:
     name: str | None  # Psi4's, without a dispersion suffix; None for a custom or a tuned recipe
-    kernel: ExchangeOperator  # of its exact exchange
+    operator: ExchangeOperator  # of its exact exchange
     semilocal: _core.Semilocal
     dispersion: DispersionForm | None
     calls_libxc: bool  # Whether the core does so itself, on all threads, and not through Psi4.

@@ -58,7 +58,7 @@ class RoughResponse(Protocol):
 class Solvation(Term):
     variable: str
     continuum: Continuum
-    model: RoughResponse
+    approximation: RoughResponse
     is_optical: bool = False  # of its response
     _last: tuple[Array, Reaction] | None = field(default=None, repr=False)
 
@@ -94,8 +94,8 @@ class Solvation(Term):
         if isinstance(self.continuum, _Expansion):
             return self
         density = density_matrix(trial)
-        expansion = _Expansion(density, self.reaction(density), self.model)
-        return Solvation(self.variable, expansion, self.model)
+        expansion = _Expansion(density, self.reaction(density), self.approximation)
+        return Solvation(self.variable, expansion, self.approximation)
 
     def optical(self) -> "Solvation":
         return replace(self, is_optical=True)
@@ -111,7 +111,7 @@ class _Expansion(Continuum):
 
     density: Array
     known: Reaction
-    model: RoughResponse
+    approximation: RoughResponse
 
     def reaction(self, density: Array) -> Reaction:
         change = density - self.density
@@ -120,4 +120,4 @@ class _Expansion(Continuum):
         return Reaction(float(energy), self.known.potential + induced)
 
     def response(self, change: Array, optical: bool = False) -> Array:
-        return self.model.potential(change)
+        return self.approximation.potential(change)

@@ -1,7 +1,7 @@
 """The translated functionals of MC-PDFT, with ΔNO in the place of CASSCF.
 
 A spin-density functional is given the spin densities that a single determinant would need to have
-the state's density and on-top density. docs/theory.md has the formulas.
+the state's density and on-top density. docs/ot26.md has the formulas.
 """
 
 import numpy as np

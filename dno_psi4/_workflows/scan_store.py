@@ -1,4 +1,4 @@
-"""The saved points of a scan: a directory with one archive each. docs/scans.md has the format."""
+"""The saved points of a scan: a directory with one archive each. docs/formats.md has the format."""
 
 import json
 from collections.abc import Mapping

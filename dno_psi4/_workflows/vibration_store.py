@@ -1,4 +1,4 @@
-"""The finished part of a vibrational analysis, as one archive. docs/gradients.md has the format."""
+"""The finished part of a vibrational analysis, as one archive. docs/formats.md has the format."""
 
 import json
 from collections.abc import Mapping

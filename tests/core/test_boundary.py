@@ -93,6 +93,7 @@ OUTPUTS = [
     ("half_transform", 3),
     ("finish_exact_transform", 2),
     ("add_fitted_exchange", 1),
+    ("functional_response", 9),
 ]
 # Too large to scan, and with no small result in which a NaN would show.
 UNSCANNED = [

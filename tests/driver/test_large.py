@@ -16,7 +16,7 @@ from dno_psi4._basis.populations import Populations
 from dno_psi4._driver import calculation, self_consistent
 from dno_psi4._driver.options import Options
 from dno_psi4._integrals import store, tiles
-from dno_psi4._integrals.charges import ChargeModel
+from dno_psi4._integrals.charges import ApproximateExchange
 from dno_psi4._integrals.hybrid import ExchangeOperator, _confined
 from dno_psi4._integrals.plan import make_plan
 from dno_psi4._optimize import kohn_sham_parameters
@@ -33,8 +33,10 @@ BROKEN_WATER = "O 0 0 0\nH 0 0.76 0.59\nH 0 -1.8 1.4"
 OXYGEN = "O\nO 1 1.21"
 
 
-def use_the_model(monkeypatch):
-    monkeypatch.setattr(self_consistent, "MODEL", replace(kohn_sham_parameters.MODEL, least_work=1))
+def approximate_exchange(monkeypatch):
+    monkeypatch.setattr(
+        self_consistent, "APPROXIMATION", replace(kohn_sham_parameters.APPROXIMATION, least_work=1)
+    )
 
 
 @pytest.mark.parametrize(("method", "resident"), [("dno-b3lyp", 0), ("dno-wb97x", 110)])
@@ -124,7 +126,7 @@ def test_modelled_exchange_spares_passes_and_changes_no_result(
     if geometry == OXYGEN:  # Its pair turns freely, and the small grid tells the angles apart.
         psi4.set_options({"dft_spherical_points": 302})
     plain = results()
-    use_the_model(monkeypatch)
+    approximate_exchange(monkeypatch)
     modelled = results()
     assert modelled[0] == pytest.approx(plain[0], abs=1e-7)
     assert modelled[1] == plain[1] == pairs
@@ -146,7 +148,7 @@ def test_the_model_has_the_true_exchange_of_lone_atoms(geometry, basis):
     system = System({"molecule": molecule})
     mints = psi4.core.MintsHelper(system.basis)
     root = Populations(system.shells, np.array(mints.ao_overlap())).root
-    model = ChargeModel(system.shells, system.fitting_shells, root, ExchangeOperator(0.2))
+    model = ApproximateExchange(system.shells, system.fitting_shells, root, ExchangeOperator(0.2))
     orbitals = np.array(psi4.energy("scf", return_wfn=True)[1].Ca_subset("AO", "OCC"))
     true = 0.2 * np.einsum("mlns,ls->mn", np.array(mints.ao_eri()), orbitals @ orbitals.T)
     assert_allclose(model.exchange(orbitals) @ orbitals, true @ orbitals, atol=2e-3)
@@ -164,7 +166,7 @@ def test_the_model_keeps_an_open_singlet_and_leaves_a_saddle(monkeypatch):
     carbene = "C 0 0 0\nH 0.86 0.1 0.69\nH -0.9 0 0.65"
     singlet = energy("dno-b3lyp", carbene, dno_state="open-singlet")
     ground = energy("dno-b3lyp", WATER)
-    use_the_model(monkeypatch)
+    approximate_exchange(monkeypatch)
     found = energy("dno-b3lyp", carbene, dno_state="open-singlet")
     assert found == pytest.approx(singlet, abs=1e-7)
     psi4.set_options({"docc": [4, 0, 0, 1]})  # Symmetry makes this excited state stationary.
@@ -188,7 +190,7 @@ def test_the_models_slopes_rule_out_no_pair_that_is_near_opening(method, geometr
         errors.extend((problem.evaluate(lowest, bounding=True)[0] - true)[true < 0.6])
         return lowest
 
-    use_the_model(monkeypatch)
+    approximate_exchange(monkeypatch)
     monkeypatch.setattr(slopes, "_not_ruled_out", compared)
     psi4.set_options(SMALL_GRID)
     energy(method, geometry, dno_starts=1)
@@ -217,7 +219,7 @@ def test_composite_jk_objects(scf_type, monkeypatch):
         return
     expected = energy("b3lyp", "F\nH 1 0.92")
     assert energy("dno-b3lyp", "F\nH 1 0.92") == pytest.approx(expected, abs=2e-6)
-    use_the_model(monkeypatch)
+    approximate_exchange(monkeypatch)
     assert energy("dno-b3lyp", "H\nH 1 2") == pytest.approx(fitted, abs=1e-4)
     assert psi4.variable("DNO PAIRS") == 1
 

@@ -55,7 +55,7 @@ TERMS = {
 
 
 def hybrid(system):
-    """With exact integrals, and a global hybrid's kernel."""
+    """With exact integrals, and a global hybrid's operator."""
     eri = np.array(psi4.core.MintsHelper(system.basis).ao_eri())
 
     def build(sets, with_exchange):

@@ -1,5 +1,5 @@
 // What functionals depend on at the points of a grid, and derivatives pulled back through it.
-// Atomic units throughout; docs/theory.md has the formulas.
+// Atomic units throughout; docs/paper.md has the formulas.
 #pragma once
 
 #include <array>
