@@ -8,6 +8,7 @@ from . import (
     continuity,
     dynamics,
     kernels,
+    libraries,
     scaling,
     self_consistent,
     states,
@@ -22,6 +23,7 @@ _PARTS = {
     "range-separated": self_consistent.range_separated,
     "open-shells": self_consistent.open_shells,
     "forces": self_consistent.gradients,
+    "polarizability": self_consistent.polarizability,
     "optimizations": self_consistent.optimizations,
     "solvent": self_consistent.solvent,
     "routes": self_consistent.routes,
@@ -29,6 +31,9 @@ _PARTS = {
     "broken-alkane": self_consistent.broken_alkane,
     "small": comparisons.small,
     "kernels": kernels.run,
+    "products": libraries.products,
+    "integrals": libraries.integrals,
+    "hartree-fock": libraries.hartree_fock,
     "b3lyp": comparisons.b3lyp,
     "ot26": comparisons.ot26,
     "gradients": comparisons.gradients,
@@ -53,6 +58,7 @@ _ON_REQUEST = {
 }
 _NEEDS = {"ot26": "pyscf", "pynof": "pynof", "ionization": "pynof", "pyscf": "pyscf"}
 _NEEDS |= dict.fromkeys(["closed-shells", "range-separated", "open-shells"], "pyscf")
+_NEEDS |= dict.fromkeys(["polarizability", "integrals"], "pyscf")
 
 
 def main() -> None:

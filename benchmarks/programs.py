@@ -126,7 +126,8 @@ def psi4_dft(geometry: str, basis: str, functional: str = "b3lyp", grid: str = "
     return True
 
 
-def _pyscf_molecule(geometry: str, basis: str) -> Any:
+def pyscf_molecule(geometry: str, basis: str) -> Any:
+    """For a closed shell or a triplet."""
     from pyscf import gto, lib
 
     lib.num_threads(THREADS)
@@ -139,9 +140,35 @@ def pyscf_dft(geometry: str, basis: str, functional: str = "b3lyp") -> bool:
     """Density-fitted, on PySCF's default grid, and with no dispersion. Whether it converged."""
     from pyscf import dft
 
-    job = dft.RKS(_pyscf_molecule(geometry, basis), xc=functional).density_fit()
+    job = dft.RKS(pyscf_molecule(geometry, basis), xc=functional).density_fit()
     job.nlc = False
     return bool(job.run().converged)
+
+
+def polarizability(geometry: str, basis: str, method: str) -> float:
+    """The mean, in bohr³, by one of our methods or of Psi4's, on a pruned grid."""
+    psi4 = start_psi4(geometry, basis)
+    psi4.set_options({"dft_pruning_scheme": "robust"})
+    psi4.properties(method, properties=["dipole_polarizabilities"])
+    return sum(psi4.variable(f"DIPOLE POLARIZABILITY {axis * 2}") for axis in "XYZ") / 3
+
+
+def pyscf_polarizability(geometry: str, basis: str) -> float:
+    """The mean with B3LYP, from PySCF's own response function and solver, to about five digits."""
+    from pyscf import dft
+    from pyscf.scf import cphf
+
+    job = dft.RKS(pyscf_molecule(geometry, basis), xc="b3lyp").density_fit().run()
+    occupied, virtual = (job.mo_coeff[:, which] for which in (job.mo_occ > 0, job.mo_occ == 0))
+    respond = job.gen_response(hermi=1)
+
+    def field(rotations: np.ndarray) -> np.ndarray:
+        half = 2 * virtual @ rotations @ occupied.T
+        return virtual.T @ respond(half + half.swapaxes(1, 2)) @ occupied
+
+    dipoles = virtual.T @ job.mol.intor("int1e_r") @ occupied
+    rotations = cphf.solve(field, job.mo_energy, job.mo_occ, dipoles, tol=1e-4)[0]
+    return -4 * float(np.vdot(dipoles, rotations)) / 3
 
 
 def pyscf_stable_ub3lyp(geometry: str, basis: str, limit: int) -> str:
@@ -153,7 +180,7 @@ def pyscf_stable_ub3lyp(geometry: str, basis: str, limit: int) -> str:
 
     signal.signal(signal.SIGALRM, stop)
     signal.alarm(limit)
-    job, density = dft.UKS(_pyscf_molecule(geometry, basis), xc="b3lyp").density_fit(), None
+    job, density = dft.UKS(pyscf_molecule(geometry, basis), xc="b3lyp").density_fit(), None
     try:
         for attempt in count(1):
             stage = f"SCF {attempt}"

@@ -75,6 +75,21 @@ def gradients() -> str:
     return table(["molecule", "energy (s)", "gradient (s)", "ratio"], rows)
 
 
+def polarizability() -> str:
+    """Benzene's polarizability in def2-TZVP with B3LYP, with its SCF."""
+    case = BENZENE, "def2-TZVP"
+    runs = {
+        f"`{_METHOD}`": median(programs.polarizability, *case, _METHOD),
+        "Psi4": median(programs.polarizability, *case, "b3lyp"),
+        "PySCF": median(programs.pyscf_polarizability, *case),
+    }
+    ours = runs[f"`{_METHOD}`"]
+    rows = [
+        (n, f"{run.value:.3f}", seconds_of(run), ratio_of(ours, run)) for n, run in runs.items()
+    ]
+    return table(["program", "mean (bohr³)", "time (s)", "ours over it"], rows)
+
+
 def optimizations() -> str:
     """The second and third steps of an optimisation with dno-b3lyp, beside the first."""
     rows = []

@@ -9,11 +9,12 @@ from .._psi4 import internals, option_table
 from .._psi4.caller import check_driver
 from .._psi4.compat import core
 from .options import PREFIX, TABLE, Options, is_ours, parse, parse_all
+from .refusals import check_molecule
 
 
 def install() -> None:
     _declare()
-    internals.protect_options(is_ours, _declare, _storable, _full_name)
+    internals.protect_options(is_ours, _declare, _storable, _full_name, check_molecule)
 
 
 def current(keywords: Mapping[str, Any], enclosing: Sequence[Mapping[str, Any]] = ()) -> Options:

@@ -24,7 +24,7 @@ def register() -> None:
     internals.protect_output(_without_banners)
     internals.after_derivatives(_summarize)
     exports.install()
-    refusals.install(all_methods)
+    refusals.install()
     for method in all_methods():
         register_method(method)
 

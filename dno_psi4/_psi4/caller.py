@@ -1,4 +1,4 @@
-"""What the call stack says about the calls around ours. No other module reads it.
+"""What the call stack says about the calls around ours. Only this module reads it.
 
 Psi4 tells a method nothing about the optimisation or the finite differences that it is part of, and
 modern versions drop keywords on the way down. Wrapping the driver's functions would miss input
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from .._errors import ValidationError
 from .._theory.state import State
 from .compat import p4util
-from .internals import misfit
+from .internals import CallKeywords, misfit
 
 _DRIVER = "psi4.driver.driver"  # Its helper modules' names begin so too.
 _DERIVATIVES = ("gradient", "hessian", "frequency", "optimize")
@@ -68,12 +68,10 @@ class Caller:
 def read_caller() -> Caller:
     """Reads the stack. This is done once, where the driver enters the plugin."""
     frames = [frame for frame in _stack() if _module(frame).startswith(_DRIVER)]
-    calls = [frame for frame in frames if frame.f_code.co_name in _CALLS]
+    calls = _calls(frames)
     names = {frame.f_code.co_name for frame in calls}
     derivatives = [frame for frame in calls if frame.f_code.co_name in _DERIVATIVES]
-    # The lists live in the outermost such call's frame, so no later call can see them.
-    memory = derivatives[0].f_locals if derivatives else {}
-    solutions, summaries = memory.setdefault("_dno_memory", ([], []))
+    memory = _keywords(derivatives[0]) if derivatives else CallKeywords()
     purpose = _purpose.get()
     return Caller(
         keywords=[frame.f_locals.get("kwargs", {}) for frame in calls],
@@ -83,13 +81,13 @@ def read_caller() -> Caller:
         takes_hessian="hessian" in names,
         wants_force_constants="hessian" in names or purpose.force_constants,
         wants_polarizability=purpose.polarizability,
-        is_brief=bool(summaries) or purpose.is_brief,
+        is_brief=bool(memory.summaries) or purpose.is_brief,
         extrapolates=any(
             _module(frame).endswith("driver_cbs") and frame.f_code.co_name in ("cbs", "compute")
             for frame in frames
         ),
-        solutions=solutions,
-        summaries=summaries,
+        solutions=memory.solutions,
+        summaries=memory.summaries,
         saved_options=[
             value
             for frame in frames
@@ -101,8 +99,7 @@ def read_caller() -> Caller:
 
 def called_method() -> str:
     """The name that the innermost of the driver's calls was given, without any basis set."""
-    calls = [frame for frame in _stack() if _module(frame).startswith(_DRIVER)]
-    arguments = calls[-1].f_locals if calls else {}
+    arguments = calls[-1].f_locals if (calls := _calls(_stack())) else {}
     name = arguments.get("name") or next(iter(arguments.get("args", ())), "")
     return str(name).lower().partition("/")[0]
 
@@ -137,15 +134,25 @@ class UsersCall(NamedTuple):
     filename: str
     line: int
     module: str
-    warned: set[str]  # the kinds of warning that the call has had, to which new ones are added
+    warned: set[str]  # the kinds of warning that the driver's outermost call has had
 
 
 def users_call() -> UsersCall:
-    """The set of warnings lives in the outermost frame of the call, so no later one can see it."""
-    outermost = next(frame for frame in _stack() if f"{_module(frame)}.".startswith(_LIBRARIES))
-    user = outermost.f_back or outermost
-    warned = outermost.f_locals.setdefault("_dno_warnings", set())
+    frames = _stack()
+    outermost = next(frame for frame in frames if f"{_module(frame)}.".startswith(_LIBRARIES))
+    user, calls = outermost.f_back or outermost, _calls(frames)
+    warned = _keywords(calls[0]).warned if calls else set()
     return UsersCall(user.f_code.co_filename, user.f_lineno, _module(user), warned)
+
+
+def _keywords(call: FrameType) -> CallKeywords:
+    """Those of one of the driver's calls, once it has read them."""
+    found = call.f_locals.get("kwargs")
+    return found if isinstance(found, CallKeywords) else CallKeywords()
+
+
+def _calls(frames: list[FrameType]) -> list[FrameType]:
+    return [f for f in frames if _module(f).startswith(_DRIVER) and f.f_code.co_name in _CALLS]
 
 
 def _stack() -> list[FrameType]:

@@ -11,9 +11,23 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from .._errors import ValidationError
+from .._theory.state import State
 from .compat import MODERN, core, p4util, psi4
 
 _parsed_entries: dict[tuple[str, int], Any] = {}  # by element and by the hash of a basis set's text
+
+
+class CallKeywords(dict[str, Any]):
+    """The keywords of one call of Psi4's driver. They carry what must last just as long as it."""
+
+    def __init__(self, keywords: Any = ()) -> None:
+        super().__init__(keywords)
+        self.solutions: list[State] = []
+        self.summaries: list[Any] = []
+        self.warned: set[str] = set()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # A copy is for another call.
 
 
 def misfit(finding: str) -> str:
@@ -42,10 +56,11 @@ def protect_options(
     declare: Callable[[], None],
     storable: Callable[[str, Any], Any],
     full_name: Callable[[str], str],
+    check_keywords: Callable[[dict[str, Any]], None],
 ) -> None:
     """Keeps Psi4 from erasing our options or rewriting their values.
 
-    `storable` checks a value, and `full_name` a name within `set dno {}`.
+    `storable` checks a value, `full_name` a name within `set dno {}`, and `check_keywords` a call.
     """
 
     def clean_options(original: Any) -> None:
@@ -63,9 +78,10 @@ def protect_options(
             original(module, name, value)
 
     def kwargs_lower(original: Any, kwargs: dict[str, Any]) -> dict[str, Any]:
+        check_keywords(kwargs)
         # Psi4 would turn dno_pairs=1 into True, and the file name "NO2.chk" into False.
         ours = {key.lower(): value for key, value in kwargs.items() if is_ours(key)}
-        return {**original({k: v for k, v in kwargs.items() if not is_ours(k)}), **ours}
+        return CallKeywords(original({k: v for k, v in kwargs.items() if not is_ours(k)}) | ours)
 
     for wrapper in (clean_options, set_global_option, set_local_option):
         wrap(core, wrapper.__name__, wrapper)

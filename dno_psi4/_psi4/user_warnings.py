@@ -11,6 +11,7 @@ from .caller import users_call
 
 _collected: ContextVar[dict[str, str] | None] = ContextVar("collected", default=None)
 _recorded: ContextVar[dict[str, str] | None] = ContextVar("recorded", default=None)
+_warned: ContextVar[set[str]] = ContextVar("warned")
 
 
 def warn(kind: str, text: str) -> None:
@@ -32,10 +33,20 @@ def issue(kind: str, text: str) -> None:
         collected.setdefault(kind, text)
         return
     call = users_call()
-    if kind not in call.warned:
-        call.warned.add(kind)
+    if kind not in (warned := _warned.get(call.warned)):
+        warned.add(kind)
         # Without a registry, Python does not hide the same warning from a loop's later calls.
         warnings.warn_explicit(text, DNOWarning, call.filename, call.line, call.module)
+
+
+@contextmanager
+def once(warned: set[str] | None = None) -> Iterator[None]:
+    """Issues each kind of warning once, and none of those `warned` of, to which it adds."""
+    token = _warned.set(set() if warned is None else warned)
+    try:
+        yield
+    finally:
+        _warned.reset(token)
 
 
 @contextmanager

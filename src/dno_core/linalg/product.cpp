@@ -202,6 +202,7 @@ std::vector<Kernel>& kernels() {
 }
 
 const Kernel* preferred = nullptr;
+bool prefers_blas = false;
 
 }  // namespace
 
@@ -215,7 +216,7 @@ bool try_small_product(View<const T> a, bool transpose_a, View<const T> b, bool 
   for (const Kernel& kernel : kernels()) {
     if (chosen == nullptr && serves(kernel)) chosen = &kernel;
   }
-  if (chosen == nullptr || b.rows == 0) return false;
+  if (chosen == nullptr || prefers_blas || b.rows == 0) return false;
   (*chosen)(
       Block<T>{a.data, transpose_a ? 1 : a.stride, transpose_a ? a.stride : 1, b, c, accumulate});
   return true;
@@ -229,10 +230,11 @@ std::map<std::string, double> kernel_errors() {
 
 void prefer_kernel(const std::string& name) {
   preferred = nullptr;
+  prefers_blas = name == "blas";
   for (const Kernel& kernel : kernels()) {
     if (kernel.name == name) preferred = &kernel;
   }
-  if (preferred == nullptr && !name.empty()) {
+  if (preferred == nullptr && !prefers_blas && !name.empty()) {
     throw std::invalid_argument("the kernel must be one that this processor can run");
   }
 }

@@ -22,8 +22,8 @@ bool try_small_product(View<const T> a, bool transpose_a, View<const T> b, bool 
 std::map<std::string, double> kernel_errors();
 constexpr double most_kernel_error = 1000;
 
-// For the tests: from now on the products prefer the kernel of this name, or the fastest if it is
-// empty. It must not be called while a product runs.
+// For the tests and the benchmark: from now on the products prefer the kernel of this name, or
+// "blas", or the fastest if the name is empty. It must not be called while a product runs.
 void prefer_kernel(const std::string& name);
 
 }  // namespace dno
