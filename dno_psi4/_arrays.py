@@ -1,6 +1,6 @@
 """Array types and small helpers. Docstrings give shapes with these letters:
 
-K basis functions, M orbitals, n of them occupied to any degree, V = M − n empty.
+K basis functions, M orbitals, n of them occupied to any degree, V = M − n virtual.
 Units are atomic unless stated.
 """
 
@@ -16,7 +16,7 @@ Mask = NDArray[np.bool_]
 
 
 def suits_single_precision(orbitals: Array) -> bool:
-    """Whether it leaves enough digits for steps that double precision will check."""
+    """Whether single precision leaves enough digits for steps that double precision checks."""
     return bool(abs(orbitals).max() < 300)  # Nearly dependent functions have large coefficients.
 
 

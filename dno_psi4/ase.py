@@ -76,7 +76,7 @@ class DNO(Calculator):  # type: ignore[misc]
             **options: as for the calculator itself, in any letter case.
 
         Returns:
-            Those that have changed.
+            The options that have changed.
 
         Raises:
             ValidationError: for an unknown method or option. Nothing is changed then.
@@ -108,7 +108,7 @@ class DNO(Calculator):  # type: ignore[misc]
         """Forgets the results and the solutions, so that the next geometry is searched afresh."""
         super().reset()
         self.wfn: Any = None
-        # By the id of an Atoms object, with a reference that tells whether it is still that one.
+        # The solutions by an Atoms object's id, with a reference that tells if it is still alive.
         self._solutions: dict[int, tuple[weakref.ref[Any], str, State]] = {}
         self._last: tuple[str, State] | None = None
 
@@ -121,7 +121,7 @@ class DNO(Calculator):  # type: ignore[misc]
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        """Psi4's wavefunctions cannot be copied. A copy still goes on from the last solution."""
+        """The state without wavefunctions, which cannot be copied, but with the last solution."""
         parameters = copy.copy(self.parameters)
         for name, value in self.parameters.items():
             if isinstance(value, compat.Wavefunction):
@@ -178,7 +178,7 @@ def _snapshot(value: Any) -> Any:
 
 
 def _same(one: Any, other: Any) -> bool:
-    """ASE's own comparison fails on nested lists."""
+    """Whether two option values are equal. ASE's own comparison fails on nested lists."""
     return bool(plain(one) == plain(other))
 
 

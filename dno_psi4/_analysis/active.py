@@ -31,7 +31,7 @@ class ActiveSpace:
         n_electrons: the number of active electrons.
         n_orbitals: the number of active orbitals.
         occupations: (n_orbitals,), the electrons that ΔNO has in each.
-        wfn: for Psi4's ``ref_wfn``. Its orbitals are the inactive, the active and the empty ones.
+        wfn: for Psi4's ``ref_wfn``. Its orbitals are the inactive, active and virtual ones.
     """
 
     def __init__(self, wfn: Any, state: State, active: Indices) -> None:

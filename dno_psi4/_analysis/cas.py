@@ -34,9 +34,9 @@ def reference(parent: Any, space: Space, leading: Array) -> Any:
     wfn.deep_copy(parent)
     frame, fock = to_array(parent.Ca()), (to_array(parent.Fa()) + to_array(parent.Fb())) / 2
     inactive, active = np.hsplit(leading, [space.inactive])
-    empty = frame @ complement(frame.T @ to_array(parent.S()) @ leading)
+    virtuals = frame @ complement(frame.T @ to_array(parent.S()) @ leading)
     # Psi4's CASSCF takes the diagonal of the Fock matrix for the whole of it.
-    orbitals = np.hstack([canonicalize(inactive, fock), active, canonicalize(empty, fock)])
+    orbitals = np.hstack([canonicalize(inactive, fock), active, canonicalize(virtuals, fock)])
     levels = np.maximum.accumulate(np.diag(orbitals.T @ fock @ orbitals))
     for coefficients, energies in ((wfn.Ca(), wfn.epsilon_a()), (wfn.Cb(), wfn.epsilon_b())):
         coefficients.np[:] = orbitals
@@ -51,7 +51,7 @@ def reference(parent: Any, space: Space, leading: Array) -> Any:
 
 @cache
 def _teach_psi4() -> None:
-    """Its CI programs read their space from options alone. These now look at ref_wfn first."""
+    """Makes Psi4's CI programs, which read their space from options, look at ref_wfn first."""
     procedures = psi4.driver.procedures["energy"]
     for name in _CI_METHODS:
         procedures[name] = update_wrapper(partial(_run_ci, procedures[name]), procedures[name])
@@ -128,7 +128,7 @@ def _jk_object(wfn: Any, fitted: bool) -> Iterator[Any]:
 
 
 def _compute(jk: Any, densities: list[Array]) -> None:
-    """Each density is given by its orbitals (K, ·)."""
+    """Runs the JK object on densities that are each given by their orbitals (K, ·)."""
     jk.C_clear()
     for orbitals in densities:
         jk.C_left_add(to_matrix(orbitals))

@@ -14,7 +14,7 @@ from .arguments import spin_block
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RDM:
-    """The 1-RDM and 2-RDM over the n natural orbitals that are not empty.
+    """The 1-RDM and 2-RDM over the n natural orbitals that have any occupation.
 
     A spin is ``"a"`` or ``"b"``. The 2-RDM has a block for each of ``"aa"``, ``"ab"``, ``"ba"``
     and ``"bb"``, whose traces add up to N(N − 1)/2. Three (n, n) matrices hold all of a block::
@@ -95,7 +95,7 @@ def rdm(wfn: Any) -> RDM:
         wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a dno method.
 
     Returns:
-        An `RDM` over the n natural orbitals that are not empty. It holds (n, n) matrices, and
+        An `RDM` over the n natural orbitals that have any occupation. It holds (n, n) matrices, and
         expands them to full arrays on request.
 
     Raises:
@@ -112,12 +112,12 @@ def rdm(wfn: Any) -> RDM:
 
 
 def rdm_of_state(state: State) -> RDM:
-    """Sorts the model's coefficients, which serve the energy, into true matrix elements."""
+    """Sorts the pair model's coefficients into the 2-RDM of Eqs. (34)–(35) of the paper."""
     alpha, beta = state.density.alpha, state.density.beta
     blocks = state.density.blocks / 2
     # The energy sees only the mean of the αβ and βα blocks. They differ by the open shells.
     imbalance = (np.outer(alpha, beta) - np.outer(beta, alpha)) / 4
-    # Real orbitals give exchange and transfer the same integral, so the model adds them up.
+    # Real orbitals give exchange and transfer the same integral, so the pair model sums them.
     transfer = blocks[Block.AB_K] * state.layout.same_group
     exchange = blocks[Block.AB_K] - transfer
     aa, bb, ab = blocks[Block.AA], blocks[Block.BB], blocks[Block.AB_J]

@@ -25,7 +25,7 @@ def new_figure(width: float, height: float) -> Any:
 
 
 def checked_axes(ax: Any) -> Any:
-    """The user's axes."""
+    """The user's axes, once they are known to be matplotlib's."""
     if not hasattr(ax, "contourf"):
         raise ValidationError(f"Pictures are drawn on matplotlib Axes, not on {type(ax).__name__}.")
     return ax

@@ -17,7 +17,7 @@ def write_fcidump(
     hamiltonian: tuple[float, Array, Array],
     compact_header: bool,
 ) -> None:
-    """The Hamiltonian is a constant, h (m, m), and (pq|rs) with both pairs as lower triangles."""
+    """Writes a Hamiltonian: a constant, h (m, m), and (pq|rs) over packed lower triangles."""
     constant, one_body, two_body = hamiltonian
     count = len(one_body)
     labels = [f"{p + 1:4d}{q + 1:4d}" for p, q in zip(*np.tril_indices(count), strict=True)]

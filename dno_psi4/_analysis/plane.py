@@ -60,7 +60,7 @@ class Plane:
         return (points - self.origin) @ self.axes.T
 
     def distance(self, points: Array) -> Array:
-        """(...): of the points (..., 3) from the plane."""
+        """(...): the distances of the points (..., 3) from the plane."""
         return np.abs((points - self.origin) @ np.cross(*self.axes))
 
     def mesh(self, around: Array, margin: float) -> Array:

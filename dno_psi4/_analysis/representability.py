@@ -2,7 +2,7 @@
 
 Each matrix has a row for every ordered couple of orbitals (p, q). Like the 2-RDM itself, it links
 (p, q) only to itself and to (q, p), and (p, p) only to (r, r). It thus falls into one block of
-size n and n(n − 1)/2 blocks of size 2, and costs n³ instead of n⁶. A couple with an empty orbital
+size n and n(n − 1)/2 blocks of size 2, and costs n³ instead of n⁶. A couple with a virtual one
 adds no negative eigenvalue, and is left out.
 """
 
@@ -26,11 +26,11 @@ class _Structured(NamedTuple):
     paired: Array
 
     def large_block(self) -> Array:
-        """(n, n), over the couples (p, p)."""
+        """(n, n): the block over the couples (p, p)."""
         return self.paired + np.diag(np.diag(self.direct + self.swap))
 
     def small_blocks(self) -> Array:
-        """(n(n − 1)/2, 2, 2), each over (p, q) and (q, p)."""
+        """(n(n − 1)/2, 2, 2): the blocks over (p, q) and (q, p)."""
         p, q = np.triu_indices(len(self.direct), 1)
         rows = [[self.direct[p, q], self.swap[p, q]], [self.swap[q, p], self.direct[q, p]]]
         return np.moveaxis(np.array(rows), -1, 0)
@@ -73,31 +73,32 @@ def pqg(wfn: Any) -> dict[str, float]:
 
 
 def _p(matrices: RDM, spin: str) -> _Structured:
-    """P^στστ_pqrs = Γ^στ_pqrs."""
+    """P^στστ_pqrs = Γ^στ_pqrs, Eq. (69a) of the paper."""
     return _Structured(matrices.coulomb[spin], matrices.exchange[spin], matrices.transfer[spin])
 
 
 def _q(matrices: RDM, spin: str) -> _Structured:
     """Q^στστ_pqrs = Γ^στ_pqrs + (δ_pr δ_qs − δ_στ δ_ps δ_qr)(1 − n^σ_p − n^τ_q)/2."""
+    # Eq. (69b) of the paper
     direct, swap, paired = _p(matrices, spin)
     holes = (1 - np.add.outer(matrices.occupations[spin[0]], matrices.occupations[spin[1]])) / 2
     return _Structured(direct + holes, swap - holes if spin[0] == spin[1] else swap, paired)
 
 
 def _g(matrices: RDM, spin: str) -> _Structured:
-    """G^στστ_pqrs = δ_pr δ_qs n^τ_q / 2 − Γ^στ_rqps."""
+    """G^στστ_pqrs = δ_pr δ_qs n^τ_q / 2 − Γ^στ_rqps, Eq. (69c) of the paper."""
     coulomb, exchange, transfer = _p(matrices, spin)
     return _Structured(matrices.occupations[spin[1]] / 2 - coulomb, -transfer, -exchange)
 
 
 def _g_between_spins(matrices: RDM, spin: str) -> _Structured:
-    """G^σσττ_pqrs = Γ^στ_qrps, for σ ≠ τ."""
+    """G^σσττ_pqrs = Γ^στ_qrps for σ ≠ τ, Eq. (69d) of the paper."""
     coulomb, exchange, transfer = _p(matrices, spin)
     return _Structured(exchange, transfer, coulomb)
 
 
 def _negative_sum(parts: Sequence[Sequence[_Structured]]) -> float:
-    """For the symmetric matrix that `parts` tile."""
+    """The sum of the negative eigenvalues of the matrix tiled by `parts`, Eq. (71) of the paper."""
     large = np.block([[part.large_block() for part in row] for row in parts])
     small = np.block([[part.small_blocks() for part in row] for row in parts])
     values = np.concatenate([np.linalg.eigvalsh(large), np.linalg.eigvalsh(small).ravel()])

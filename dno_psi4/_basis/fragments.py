@@ -14,7 +14,7 @@ _LONGEST_STRETCH = 1.5
 
 
 def covalent_radii(atomic_numbers: Indices) -> Array:
-    """(atoms,), in bohr. A ghost has that of its element."""
+    """(atoms,): the covalent radii in bohr. A ghost has the radius of its element."""
     return np.array([_covalent_radius(number) for number in abs(atomic_numbers).tolist()])
 
 

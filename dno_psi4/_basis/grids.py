@@ -23,7 +23,7 @@ class Piece:
     grid: Grid
 
     def by_atom(self, on_fixed_grid: Array, integrand: Array) -> Array:
-        """(atoms, 3): an integral's derivative, given that on a fixed grid and its integrand."""
+        """(atoms, 3): an integral's derivative, from its fixed-grid derivative and integrand."""
         return on_fixed_grid
 
 
@@ -38,13 +38,13 @@ class Cell(Piece):
 
     @classmethod
     def of_weights(cls, grid: Grid, geometry: Array, radii: Array, atom: int) -> "Cell":
-        """From weights that have been shared in this way."""
+        """The cell of a grid whose weights already include the atom's share of space."""
         shares = _core.cell_shares(geometry, radii, atom, grid.points)
         volumes = grid.weights / np.where(shares > _NO_SHARE, shares, np.inf)
         return cls(grid, geometry, radii, atom, volumes)
 
     def turned(self, rotation: Array) -> "Cell":
-        """With its points rotated (3, 3) about the atom."""
+        """The cell with its points rotated (3, 3) about the atom."""
         centre = self.geometry[self.atom]
         points = centre + (self.grid.points - centre) @ rotation.T
         shares = _core.cell_shares(self.geometry, self.radii, self.atom, points)
@@ -54,7 +54,8 @@ class Cell(Piece):
         total = on_fixed_grid + _core.pull_back_cell_shares(
             self.geometry, self.radii, self.atom, self.grid.points, self.volumes * integrand
         )
-        total[self.atom] -= total.sum(axis=0)  # The points move with it, and a shift does nothing.
+        # The points move with the atom, and shifting all atoms changes nothing.
+        total[self.atom] -= total.sum(axis=0)
         return total
 
 
@@ -68,7 +69,7 @@ def joined(pieces: Sequence[Piece]) -> Grid:
 
 
 def compact(grid: Grid) -> Grid:
-    """The same points in another order, in which few basis functions reach each batch of them."""
+    """The grid reordered, so that few basis functions reach each batch of its points."""
     order = _core.compact_order(grid.points)
     return Grid(grid.points.take(order, axis=0), grid.weights.take(order))
 
@@ -78,7 +79,7 @@ def fixed(grid: Grid) -> Iterator[Piece]:
 
 
 def moving(geometry: Array, radii: Array, atomic_grids: Sequence[Grid]) -> Iterator[Cell]:
-    """For atoms at `geometry` (atoms, 3), from their radii and their grids about the origin."""
+    """The cells of atoms at `geometry` (atoms, 3), from their radii and origin-centred grids."""
     for atom, atomic in enumerate(atomic_grids):
         for offsets, volumes in _split(atomic):
             points = geometry[atom] + offsets

@@ -53,7 +53,7 @@ class Populations:
         return orbitals @ self.localizing_rotation(orbitals, fock)
 
     def localizing_rotation(self, orbitals: Array, fock: Array | None) -> Array:
-        """(m, m): that which `localize` applies."""
+        """(m, m): the rotation that `localize` applies."""
         on_functions = self.root @ orbitals
         matrices = [on_functions[own].T @ on_functions[own] for own in self._on_atom]
         if fock is not None:
@@ -61,7 +61,7 @@ class Populations:
         return _core.diagonalize_jointly(np.array(matrices))
 
     def roughly_localizing_rotation(self, orbitals: Array) -> Array:
-        """(m, m): towards Pipek–Mezey orbitals, at a cost of K m² where the other needs m³ an atom.
+        """(m, m): a rotation towards Pipek–Mezey orbitals, for K m² work in place of m³ an atom.
 
         It starts from the density matrix's leading columns (Damle, Lin and Ying, 2015). The sum of
         the squared shares is convex, so the rotation nearest to its gradient always raises it.

@@ -23,7 +23,7 @@ def _monomials(momentum: int) -> list[tuple[int, int, int]]:
 
 @cache
 def _to_cartesian(momentum: int, pure: bool) -> Array:
-    """(monomials, functions) of one shell. Pure ones are ordered m = 0, +1, −1, +2, ...
+    """(monomials, functions): a shell's expansion. Pure ones are ordered m = 0, +1, −1, +2, ...
 
     The real solid harmonics are those of Helgaker, Jørgensen and Olsen, equation 6.4.47.
     """
@@ -91,7 +91,7 @@ class Shells:
 
     @property
     def cartesian_sizes(self) -> Indices:
-        """(shells,): the Cartesian functions of each, which are what the core puts on a grid."""
+        """(shells,): each shell's count of Cartesian functions, which the core puts on a grid."""
         return (self.momenta + 1) * (self.momenta + 2) // 2
 
     @cached_property
@@ -102,7 +102,7 @@ class Shells:
 
     @property
     def functions(self) -> int:
-        """K"""
+        """K, the number of basis functions."""
         return int(self.offsets[-1])
 
     def functions_of(self, shells: slice) -> slice:
@@ -120,7 +120,7 @@ class Shells:
 
     @cached_property
     def function_atoms(self) -> Indices:
-        """(K,)"""
+        """(K,): the atom of each basis function."""
         return np.repeat(self.atoms, np.diff(self.offsets))
 
     @cached_property
@@ -176,7 +176,7 @@ class Shells:
 
     @property
     def least_exponents(self) -> Array:
-        """(shells,): that of each one's most diffuse primitive."""
+        """(shells,): the exponent of each shell's most diffuse primitive."""
         return np.minimum.reduceat(self.exponents, self.primitive_offsets[:-1])
 
     def overlap_exponents(self, blocks: list[slice] | None = None) -> Array:

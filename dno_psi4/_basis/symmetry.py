@@ -35,7 +35,7 @@ class Asymmetry:
 def asymmetry(
     shells: Shells, overlap: Array, density: Array, dipole: Array, in_cavity: bool = False
 ) -> Asymmetry:
-    """For the density matrix (K, K) of both spins, and its dipole (3,) about the atoms' mean."""
+    """The asymmetry of a total density matrix (K, K) with a dipole (3,) about the atoms' mean."""
     unequal = _UNEQUAL_IN_CAVITY if in_cavity else _UNEQUAL
     no_dipole = _NO_DIPOLE_IN_CAVITY if in_cavity else _NO_DIPOLE
     distances = cdist(shells.geometry, shells.geometry)

@@ -44,7 +44,7 @@ TESTS = {
 
 @cache
 def results() -> dict[str, dict[str, float]]:
-    """By parent and by test. A calculation that did not converge has NaN."""
+    """The battery's values by parent and test. A calculation that did not converge has NaN."""
     rows = csv.DictReader(TABLE.read_text(encoding="utf-8").splitlines())
     return {row["parent"]: {test: float(row[test]) for test in TESTS} for row in rows}
 

@@ -42,7 +42,7 @@ class Solution:
     energy: Result
 
     def relaxed_density(self) -> RelaxedDensity:
-        """The energy must have been differentiated."""
+        """The relaxed density, for a solution whose energy has been differentiated."""
         try:
             return relaxed_density(self.point, self.energy)
         except NoConvergence as error:
@@ -52,7 +52,7 @@ class Solution:
 
 
 class Calculation:
-    """Building one checks all input, and does no heavy work."""
+    """One method on one system. Building it checks all input, and does no heavy work."""
 
     def __init__(
         self, name: str, system: System, options: Options, caller: Caller | None = None
@@ -65,7 +65,7 @@ class Calculation:
         self._origin = self.method.choose_origin()
 
     def plan(self, afterwards: int = 0) -> Plan:
-        """The plan leaves `afterwards` doubles for what follows, once the solver's are freed."""
+        """The memory plan, which leaves `afterwards` doubles for what follows the solver."""
         demand = self.method.demand(self._solvent_memory(), afterwards)
         fitting = self.system.fitting_shells.functions if self.system.fitting_shells else 0
         plan = make_plan(demand, fitting, compat.available_memory(), compat.thread_count())
@@ -74,7 +74,7 @@ class Calculation:
 
     @contextmanager
     def solve(self, plan: Plan, differentiate: bool = False) -> Iterator[Solution]:
-        """The solution's integrals last as long as the context."""
+        """Yields the solution, whose integrals last as long as the context."""
         with self._minimum(plan, differentiate) as (problem, point, wfn):
             reference = problem.reference
             energy = problem.energy.evaluate(point.trial, reference.nuclear_energy, differentiate)
@@ -143,7 +143,7 @@ class Calculation:
                 return point.state()
 
     def _solvent_memory(self) -> int:
-        """In doubles."""
+        """The memory that the solvent needs, in doubles."""
         if self.system.solvent is None:
             return 0
         shells = self.system.shells

@@ -132,7 +132,7 @@ def check_shared_charge(
 
 
 def check_fractional_charge(state: State, populations: Populations, atoms: Sequence[str]) -> None:
-    """Warns of that error for a bond that has been pulled apart, but not into whole charges."""
+    """Warns of the delocalisation error of a broken bond whose fragments have partial charges."""
     electrons = populations.by_fragment(state.orbitals) @ state.density.occupations
     holders = populations.fragments[abs(electrons - electrons.round()) > _SHARED]
     geometry = state.shells.geometry

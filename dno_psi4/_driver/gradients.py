@@ -42,7 +42,7 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
     if obstacle is None:
         wfn, gradient = _analytic(job, plan)
     else:
-        differences.settings()  # It refuses a bad step before any work.
+        differences.settings()  # This call refuses a bad step before any work.
         job.report.line(
             f"\n  DNO has no analytic gradient with {obstacle}: using finite differences.\n"
         )
@@ -74,7 +74,7 @@ def _analytic(job: Calculation, plan: Plan) -> tuple[Any, Array]:
 
 
 def _in_surroundings(system: System, plan: Plan, density: Array, wfn: Any) -> Array:
-    """(atoms, 3): their part of the gradient. That on the point charges is published."""
+    """(atoms, 3): the surroundings' gradient. The gradient on the point charges is published."""
     surroundings = Surroundings.of(system)
     assert surroundings is not None
     by_atom, by_charge = surroundings.gradients(system, plan.tiles, density)
@@ -84,7 +84,7 @@ def _in_surroundings(system: System, plan: Plan, density: Array, wfn: Any) -> Ar
 
 
 def _differences(job: Calculation, keywords: dict[str, Any]) -> differences.Differences:
-    """The displaced geometries start from the solution that `job` has just found."""
+    """Finite differences whose displaced geometries start from the solution of `job`."""
 
     def energy(geometry: Array) -> float:
         molecule = molecules.in_c1(job.system.original, geometry)
@@ -106,7 +106,7 @@ def _differences(job: Calculation, keywords: dict[str, Any]) -> differences.Diff
 
 
 def _symmetrized(job: Calculation, gradient: Array) -> Array:
-    """Psi4's optimiser and finite differences assume the point group. The energy may break it."""
+    """The gradient, symmetrised where Psi4 relies on a point group that the energy may break."""
     symmetric = molecules.symmetric_part_of(job.system.original, gradient)
     is_held = job.caller.takes_hessian or job.caller.optimizes
     if abs(symmetric - gradient).max() < _BROKEN_SYMMETRY:
@@ -120,7 +120,7 @@ def _symmetrized(job: Calculation, gradient: Array) -> Array:
 
 
 def check_psi4s_differences(job: Calculation, keywords: dict[str, Any]) -> None:
-    """Psi4 lays them out before it calls us, along symmetric motions alone."""
+    """Objects to a broken point group, since Psi4's differences use only symmetric motions."""
     tolerated = _BROKEN_SYMMETRY if job.system.is_isolated else 0.1 * _BROKEN_SYMMETRY
     if _differences(job, keywords).asymmetry() > tolerated:
         _object_to_point_group(job)

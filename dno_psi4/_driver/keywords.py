@@ -8,7 +8,7 @@ from .._psi4.compat import core
 from .._psi4.user_warnings import warn
 from .options import TABLE, is_ours
 
-# Those that we read, and those of Psi4's driver, its optimisers and its composite calculations.
+# The keywords that we read, and those of Psi4's driver, optimisers and composite calculations.
 _READ = re.compile(
     r"""
     molecule | basis | ref_wfn | external_potentials | dft_functional | properties | return_\w+
@@ -26,7 +26,7 @@ _MEANT = {"solvent": "ddx and ddx_solvent", "grid": "dft_radial_points and dft_s
 
 
 def warn_of_unread(keywords: Iterable[str]) -> None:
-    """Of those of the user's own call. A misspelt name that begins with dno_ is an error."""
+    """Warns of each unread keyword of the user's call. A misspelt dno_ name is an error instead."""
     for name in map(str.lower, keywords):
         if not (is_ours(name) or _READ.fullmatch(name)):
             finding = f"The keyword {name} is not read, and has no effect on this result."

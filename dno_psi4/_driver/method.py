@@ -1,4 +1,4 @@
-"""What a method is: its model of the pairs, its terms, and its way to their lowest minimum."""
+"""What a method is: its pair model, its terms, and its way to their lowest minimum."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -45,7 +45,7 @@ class Problem:
     energy: Energy
     descent: Descent
     most_iterations: int  # of one descent, by default
-    # From an origin, with a descent and its most iterations. It may raise SearchFailedError.
+    # Searches from an origin, given a descent and its limit. It may raise SearchFailedError.
     search: Callable[[Origin, Descent, int], Found]
     fock: Callable[[SurfacePoint], Array]  # (K, K): it fixes the orbitals that are left free
 
@@ -78,7 +78,7 @@ class Method(ABC):
 
     @abstractmethod
     def demand(self, beside: int, afterwards: int) -> Demand:
-        """Of memory, if so many doubles are needed `beside` the solver and `afterwards`."""
+        """The demand for memory, with so many doubles `beside` the solver and `afterwards`."""
 
     @abstractmethod
     def set_up(self, plan: Plan, origin: Origin, threshold: float, stack: ExitStack) -> Problem:
@@ -105,7 +105,7 @@ class Method(ABC):
         return derivatives.contract(self.system, point.trial.integrals, density)
 
     def choose_origin(self) -> Origin:
-        """The first that applies of a nearby solution, a checkpoint, a guess, and nothing."""
+        """The first origin that applies: a nearby solution, a checkpoint, a guess, or nothing."""
         system, options = self.system, self.options
         path = options.checkpoint
         stored = path and checkpoint.load(path, system.shells, self.model.layout)
@@ -123,7 +123,7 @@ class Method(ABC):
         """Whether a descent can go on from this state as it is."""
 
     def _start(self, explore: bool, guess: State | None = None, description: str = "") -> Origin:
-        """`explore` says whether to look beyond the first start, unless dno_starts does."""
+        """A fresh origin. Unless dno_starts is set, `explore` allows more than the first start."""
         if self.model.layout.held:  # Any other start would lead down to the ground state.
             return Origin(Progress(starts=1), guess, description)
         starts, transfers = self._default_effort()

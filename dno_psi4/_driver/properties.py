@@ -18,7 +18,7 @@ from .._response.z_vector import RelaxedDensity
 from . import diagnostics, output
 from .calculation import Calculation, Solution
 
-# These are derivatives of the energy, so a functional's have to be relaxed.
+# These properties are derivatives of the energy, so a functional's have to be relaxed.
 _ELECTROSTATIC = ("DIPOLE", "QUADRUPOLE", "MULTIPOLE", "ESP_AT_NUCLEI", "GRID_ESP", "GRID_FIELD")
 _POLARIZABILITY = "DIPOLE_POLARIZABILITIES"
 POLARIZABILITY_VARIABLES = [f"DIPOLE POLARIZABILITY {a}{b}" for a, b in product("XYZ", repeat=2)]
@@ -95,7 +95,7 @@ def publish_polarizability(job: Calculation, solution: Solution) -> None:
 
 
 def publish_dipoles(job: Calculation, solution: Solution, density: RelaxedDensity | None) -> None:
-    """That of the ΔNO state and, given its relaxed density, the method's own."""
+    """Publishes the ΔNO state's dipole and, given a relaxed density, the method's own."""
     dipole = _dipole(job.system, solution.wfn)
     variables = compat.dipole_variables("DNO", dipole)
     if job.method.is_variational:
@@ -111,7 +111,7 @@ def publish_dipoles(job: Calculation, solution: Solution, density: RelaxedDensit
 
 
 def _dipole(system: System, wfn: Any) -> Array:
-    """(3,). Psi4 knows of other origins, but cannot be kept from printing its table."""
+    """(3,): the dipole. Psi4 knows of other origins, but always prints its table."""
     if output.is_silent() and not core.has_global_option_changed("PROPERTIES_ORIGIN"):
         shift = system.electrons.charge * system.shells.geometry.mean(axis=0)
         return system.dipole(wavefunction.density_of(wfn)) + shift

@@ -34,7 +34,7 @@ _HELD_ANGLE = """\
 
 @dataclass
 class _Start:
-    """What is told of a later start."""
+    """What the one-line summary of a later start reports."""
 
     title: str = ""
     energy: float = np.nan
@@ -43,7 +43,7 @@ class _Start:
 
 
 class Report:
-    """Plain ASCII, like the rest of Psi4's output."""
+    """Writes the sections of the output, in plain ASCII like the rest of Psi4's."""
 
     def __init__(self, write: Callable[[str], None], is_verbose: bool) -> None:
         self._write, self._is_verbose = write, is_verbose
@@ -163,7 +163,7 @@ class Report:
             )
 
     def open_shells(self, shares: Array, kinds: Sequence[str], atoms: Sequence[str]) -> None:
-        """`shares` is (atoms, open shells)."""
+        """Lists the open shells, from the atoms' `shares` (atoms, open shells) of them."""
         if not kinds:
             return
         self._section("Open Shells")

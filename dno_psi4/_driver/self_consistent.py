@@ -161,7 +161,7 @@ class SelfConsistentMethod(Method):
     def _terms(
         self, reference: Reference, plan: Plan, stack: ExitStack
     ) -> tuple[Energy, FieldBuilder, Integrals]:
-        """The last result is the plain Coulomb integrals, which the search's estimates use."""
+        """The energy, the field builder, and the plain integrals for the search's estimates."""
         system, parent, overlap = self.system, self._parent, reference.overlap
         hybrid, plain = integrals.build_hybrid(system, plan, parent.operator, stack)
         terms: list[Term] = [OneElectron()]
@@ -169,7 +169,7 @@ class SelfConsistentMethod(Method):
             terms.append(DispersionTerm("DISPERSION CORRECTION ENERGY", parent.dispersion))
         if (solvation := system.solvation(overlap)) is not None:
             terms.append(solvation)
-        # Each of the three levels may keep its kernel.
+        # Each of the three levels may keep its kernel f_xc.
         integral = partial(SemilocalIntegral, parent.semilocal, system.shells, room=plan.spare // 3)
         coarse, single = (
             integral(list(grid.coarse(system))),
@@ -207,7 +207,7 @@ class SelfConsistentMethod(Method):
         descent: Descent,
         limit: int,
     ) -> Found:
-        """`orbitals` (K, M) are in the order in which the first start fills them."""
+        """Finds the lowest minimum. The first start fills the `orbitals` (K, M) in order."""
         most_pairs = min(self.most_pairs, surface.orbital_count - self.model.layout.reference)
         valence, count = self.system.electrons.valence_pairs(), origin.progress.starts
         starts = Starts(surface.at(Level.SEARCH), fields, surface.populations, valence, most_pairs)
@@ -261,7 +261,7 @@ class SelfConsistentMethod(Method):
 
 
 def _descent(fields: FieldBuilder, tolerance: float) -> Descent:
-    """The less its surrogate can be trusted, the sooner it turns to the true energy."""
+    """The optimiser, which turns to the true energy sooner if its surrogate is less reliable."""
     doubt = (
         0.0
         if fields.approximation is None

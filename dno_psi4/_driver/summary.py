@@ -64,7 +64,7 @@ class Summary:
         compat.write("\n  ==> DNO Summary <==\n\n" + "\n".join(lines) + "\n\n")
 
     def write_line(self, earlier: Sequence["Summary"] = ()) -> None:
-        """Given the `earlier` ones of its run, it also writes any warning that they lack."""
+        """Writes one line, and any warning that the `earlier` summaries of the run lack."""
         parts = [] if self.largest_force is None else [f"largest force {self.largest_force:.1e}"]
         parts.append(f"{self.iterations} iteration{'s' * (self.iterations != 1)}")
         parts += [f"open pair {pair}" for pair in self.pairs]
@@ -76,7 +76,7 @@ class Summary:
 
 
 def _open_pairs(wfn: Any) -> list[str]:
-    """The widest first."""
+    """The atoms and the Δ of each open pair, the largest Δ first."""
     state = wavefunction.state_of(wfn)
     deltas = np.sum(state.amplitudes**2, axis=1)
     is_open = deltas > (0 if state.self_consistent else _WEAK_DELTA)

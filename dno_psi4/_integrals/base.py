@@ -36,7 +36,7 @@ class Integrals(ABC):
 
     @property
     def has_two_levels(self) -> bool:
-        """Whether these have a coarse approximation, or are one."""
+        """Whether these integrals have a coarse approximation, or are one."""
         return False
 
     def coarse(self, orbitals: Array) -> "Integrals | None":
@@ -51,7 +51,7 @@ class Integrals(ABC):
 
     @abstractmethod
     def terms(self, coupling: Array) -> Terms:
-        """For the coupling (2, n, n)."""
+        """The potential and the integrals for a coupling (2, n, n)."""
 
     @abstractmethod
     def response(

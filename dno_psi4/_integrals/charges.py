@@ -1,7 +1,7 @@
 """Exact exchange, roughly and at almost no cost, from the charges of orbital products on atoms.
 
 That is the zero-differential-overlap approximation in Löwdin's functions, with Gaussian charges. As
-in INDO, each atom keeps its own integrals, which decide how a d shell is filled. The model steers
+in INDO, each atom keeps its own integrals, which decide how a d shell is filled. It only steers
 steps and rules out what is far from mattering, and enters no energy or force.
 """
 
@@ -24,7 +24,7 @@ class ApproximateExchange:
     def __init__(
         self, shells: Shells, fitting: Shells | None, root: Array, operator: ExchangeOperator
     ) -> None:
-        """`root` (K, K) is the square root of the overlap. The atoms' integrals need `fitting`."""
+        """`root` (K, K) is the overlap's square root. The atoms' integrals need `fitting`."""
         distances = np.linalg.norm(shells.geometry[:, None] - shells.geometry, axis=2).clip(1e-6)
         full = _ON_ONE_ATOM * np.sqrt(np.pi) / 2
         long_range = full * operator.omega / np.hypot(full, operator.omega)
@@ -42,7 +42,7 @@ class ApproximateExchange:
         return self._root @ self._in_lowdin(local @ local.T) @ self._root
 
     def applied(self, orbitals: Array, occupations: Array) -> Array:
-        """K' of Σ w φφ times the orbitals, as a jet, from theirs (·, K, n) and w's (·, 1, n)."""
+        """The jet of K'[Σ w φφ] φ, from the jets of the orbitals (·, K, n) and w (·, 1, n)."""
         local = self._root @ orbitals
         densities = matmul(product(local, occupations), local.swapaxes(1, 2))
         return self._root @ matmul(np.array(list(map(self._in_lowdin, densities))), local)
@@ -70,7 +70,7 @@ class ApproximateExchange:
 
 
 def _atoms_integrals(shells: Shells, fitting: Shells, root: Array) -> Iterator[tuple[slice, Array]]:
-    """Beyond helium: each atom's k functions, and the fitted factors (Q, k, k) in Löwdin's."""
+    """Each atom beyond helium: its k functions, and its DF factors (Q, k, k) in Löwdin's basis."""
     known: dict[Hashable, Array] = {}
     for atom in np.flatnonzero(shells.atomic_numbers > 2).tolist():
         own = shells.functions_of(shells.shells_of(atom))
@@ -84,7 +84,7 @@ def _atoms_integrals(shells: Shells, fitting: Shells, root: Array) -> Iterator[t
 
 
 class ApproximateHybrid(HybridIntegrals):
-    """The exchange of the mean field is true for one density, and the model gives its change.
+    """Mean-field exchange that is exact for one density, and approximate for changes of it.
 
     The Coulomb energy and the cumulant stay exact, since they cost little.
     """
@@ -92,7 +92,7 @@ class ApproximateHybrid(HybridIntegrals):
     def __init__(
         self, exact: HybridIntegrals, approximation: ApproximateExchange, remainder: Array
     ) -> None:
-        """`remainder` (K, K) is the true K' of that density, less the model's."""
+        """`remainder` (K, K) is that density's exact K' less its approximate exchange."""
         super().__init__(exact.operator)
         self._exact, self._approximation, self._remainder = exact, approximation, remainder
 

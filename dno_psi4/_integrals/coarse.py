@@ -1,4 +1,4 @@
-"""A cheap approximation to fitted integrals: their leading combinations, in single precision.
+"""Coarse density-fitted integrals: their leading combinations, in single precision.
 
 The combinations are Kállay's natural auxiliary functions for the products of occupied orbitals.
 They make a Hamiltonian of their own, so rotations that all but leave the energy alone still do.
@@ -18,14 +18,14 @@ _COLUMNS_AT_ONCE = 4096  # converted to single precision
 
 
 def leading_combinations(products: Array, count: int) -> Array:
-    """(count, Q): orthonormal, and spanning most of the products (Q, ·)."""
+    """(count, Q): orthonormal combinations that span most of the products (Q, ·)."""
     gram = scipy.linalg.blas.ssyrk(1.0, products.T, trans=1)
     _, vectors = scipy.linalg.eigh(gram, lower=False, overwrite_a=True, driver="evd")
     return np.ascontiguousarray(vectors[:, -count:].T)
 
 
 def combine(combinations: Array, blocks: Iterable[tuple[slice, Array]], size: int) -> Array:
-    """(count, size), from consecutive blocks of the rows of a matrix (Q, size)."""
+    """(count, size): the combinations of the rows of a matrix (Q, size) that comes in blocks."""
     result = np.empty((len(combinations), size), np.float32)
     for rows, block in blocks:
         for start in range(0, size, _COLUMNS_AT_ONCE):
@@ -43,7 +43,7 @@ class CoarseIntegrals(Integrals):
     """Each set of terms is the last plus its change, so that close ones differ by no noise."""
 
     def __init__(self, tiles: Tiles, three_index: Array) -> None:
-        """From the rows (count, tiles.size)."""
+        """`three_index` (count, tiles.size) holds the combined rows."""
         super().__init__()
         self._tiles, self._three_index = tiles, three_index
         self._begin(0)
@@ -53,7 +53,7 @@ class CoarseIntegrals(Integrals):
         return True
 
     def _begin(self, n: int) -> None:
-        """At n orbitals that are zero."""
+        """Resets the stored terms to those of n orbitals that are zero."""
         k = self._tiles.functions
         self._half = np.zeros((len(self._three_index), k + n, n), np.float32)
         self._reached: Array = np.zeros((k, n))  # the orbitals of `_half` and `_terms`
@@ -61,7 +61,7 @@ class CoarseIntegrals(Integrals):
         self._terms = Terms(np.zeros((k, n)), np.zeros((2, n, n)))
 
     def _transform(self, orbitals: Array) -> None:
-        """The work waits for the coupling."""
+        """Defers the transformation until `terms` is given the coupling."""
         if orbitals.shape != self._reached.shape:
             self._begin(orbitals.shape[1])
 

@@ -10,7 +10,7 @@ from .._arrays import Array, symmetric_part
 from .base import Integrals, Terms
 from .tiles import Tiles
 
-# From orbitals l and r, each (K, count), to (lr|μν) and (lμ|rν) as (2, count, K, K).
+# Maps orbitals l and r, each (K, count), to (lr|μν) and (lμ|rν) as (2, count, K, K).
 Builder = Callable[[Array, Array], Array]
 
 

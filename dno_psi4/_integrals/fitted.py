@@ -36,7 +36,7 @@ class FittedIntegrals(Integrals):
     # (Q, (K + n) n): (Q|μp) above (Q|pq). With None they are made anew whenever they are read.
     half: Store | None
     blocks: list[slice]  # of Q
-    keep_single: bool  # Whether there is memory for single-precision copies. It needs one block.
+    keep_single: bool  # Whether there is memory for single-precision copies. This needs one block.
     coarse_rows: int  # of the coarse integrals; 0 for none
 
     def __post_init__(self) -> None:
@@ -59,7 +59,7 @@ class FittedIntegrals(Integrals):
         return 2 * coulomb - exchange
 
     def matrices(self, orbitals: Array, rough: bool) -> tuple[Array, Array]:
-        """J and K of Σ φφ over the orbitals (K, ·), likewise."""
+        """J and K of Σ φφ over the orbitals (K, ·), to five digits if `rough`."""
         coulomb, exchange = _total(
             _core.fitted_field(self.tiles.core, self.three_index.read(rows), orbitals, rough)
             for rows in self.blocks
@@ -98,7 +98,7 @@ class FittedIntegrals(Integrals):
         return self.coarse_rows > 0
 
     def coarse(self, orbitals: Array) -> Integrals | None:
-        """It is made once. Any state of the molecule has much the same products of orbitals."""
+        """The coarse integrals, made once, since all states have similar orbital products."""
         if self._coarse is None and self.coarse_rows:
             self.transform(orbitals)
             rows, columns = np.tril_indices(orbitals.shape[1])

@@ -22,7 +22,7 @@ _LEAST_COEFFICIENT = 1e-5  # of a localised orbital, in a matrix that needs five
 
 @dataclass(frozen=True)
 class ExchangeOperator:
-    """That of exact exchange: α/r + β erf(ωr)/r."""
+    """The operator of exact exchange: α/r + β erf(ωr)/r."""
 
     alpha: float
     beta: float = 0.0
@@ -43,7 +43,7 @@ class ExchangeOperator:
 
     @staticmethod
     def primed(classical: Array, cumulant: Array) -> Array:
-        """(..., 2, n, n): likewise the weights of (pp|qq)' and (pq|pq)'."""
+        """(..., 2, n, n): the weights of (pp|qq)' and (pq|pq)', for `couplings`' inputs."""
         *sets, n, _ = classical.shape
         primed, closed = np.zeros((*sets, 2, n, n)), n - cumulant.shape[-1]
         primed[..., closed:, closed:] = cumulant
@@ -52,19 +52,19 @@ class ExchangeOperator:
 
 
 class Variables(NamedTuple):
-    """What the energy depends on; or a change of those, or the derivatives by them."""
+    """The energy's variables, or a change of them, or the energy's derivatives by them."""
 
     orbitals: Array  # (K, n)
     occupations: Array  # (m,)
     cumulant: Array  # (2, m, m): a and b
 
     def all_occupations(self) -> Array:
-        """(n,)"""
+        """(n,): the occupations, with those of the closed shells first."""
         count = self.orbitals.shape[1] - len(self.occupations)
         return np.r_[np.full(count, 2.0), self.occupations]
 
     def occupation_jet(self) -> Array:
-        """(1 + b, 1, n): likewise, where the variables are jets."""
+        """(1 + b, 1, n): the jet of all occupations, where the variables are jets."""
         sets, _, n = self.orbitals.shape
         w = np.zeros((sets, 1, n))
         w[0], w[:, 0, n - self.occupations.shape[1] :] = 2, self.occupations
@@ -78,7 +78,7 @@ class _Build(NamedTuple):
 
 
 class HybridIntegrals(ABC):
-    """Off its diagonal, a is taken to be zero but between `partners` (pairs, 2)."""
+    """A hybrid's integrals. The weight a is zero off its diagonal, except between `partners`."""
 
     most_pairs: int | None = None  # whose slopes one call can afford, if that is few
 
@@ -88,7 +88,7 @@ class HybridIntegrals(ABC):
         self._last: _Build | None = None
 
     def derivatives(self, at: Variables, partners: Indices, single: bool = False) -> Variables:
-        """With `single`, exchange may be in single precision. The last state's result is kept."""
+        """The energy's derivatives, cached for the last state. `single` lets exchange be rough."""
         last = self._last
         if last is None or last.single > single or not all(map(np.array_equal, at, last.at)):
             by = self.compute(Variables(*(part[None] for part in at)), partners, single)
@@ -115,7 +115,7 @@ class HybridIntegrals(ABC):
     def compute(
         self, at: Variables, partners: Indices, single: bool, mean_exchange: bool = True
     ) -> Variables:
-        """From jets to jets. Without `mean_exchange` the terms in w_p w_q (pq|pq)' are left out."""
+        """The jets of the derivatives. Without `mean_exchange`, w_p w_q (pq|pq)' is left out."""
 
 
 class FittedHybrid(HybridIntegrals):
@@ -161,7 +161,7 @@ class FittedHybrid(HybridIntegrals):
 
 
 def _confined(orbitals: Array) -> Array:
-    """Localised ones (K, n) with the same Σ φφ, in the order of the functions, without their tails.
+    """Localised orbitals (K, n) with the same Σ φφ, in the functions' order, without tails.
 
     They are the density matrix's pivoted Cholesky factor (Aquilante et al., 2006).
     """
@@ -170,7 +170,7 @@ def _confined(orbitals: Array) -> Array:
     return np.where(abs(local) < _LEAST_COEFFICIENT, 0.0, local)
 
 
-# From sets of orbitals, each (K, ·), to J and K' of each set's Σ φφ, as (2, sets, K, K).
+# Maps sets of orbitals, each (K, ·), to J and K' of each set's Σ φφ, as (2, sets, K, K).
 # If the flag is false, K' is left zero.
 SetBuilder = Callable[[Sequence[Array], bool], Array]
 
@@ -215,7 +215,7 @@ class BuiltHybrid(HybridIntegrals):
         potential = product(own, (b + a * np.eye(m))[:, :, None]).sum(axis=1)
         for pair, of_sum in zip(partners, exchange.swapaxes(0, 1)[1 + m :], strict=True):
             for p, q in (pair, pair[::-1]):
-                from_partner = matmul(of_sum, active[..., [q]])[..., 0]  # It becomes J'^q φ_p.
+                from_partner = matmul(of_sum, active[..., [q]])[..., 0]  # to become J'^q φ_p
                 from_partner -= own[:, p, :, q] + own[:, q, :, q] + own[:, q, :, p]
                 potential[..., p] += product(from_partner, a[:, p, [q]])
                 integrals[:, 0, p, q] = product(active[..., p], from_partner).sum(axis=1)
@@ -223,7 +223,7 @@ class BuiltHybrid(HybridIntegrals):
         return Variables(by_orbital, product(active, applied[..., first:]).sum(axis=1), integrals)
 
     def _jets(self, sets: Sequence[Array], with_exchange: bool) -> Array:
-        """(2, 1 + b, sets, K, K), from each set's jet (1 + b, K, ·), in one build.
+        """(2, 1 + b, sets, K, K): the jets of J and K', from each set's jet (1 + b, K, ·).
 
         A builder takes only squares, and 2 (φx + xφ) = (φ + x)(φ + x) − (φ − x)(φ − x).
         """

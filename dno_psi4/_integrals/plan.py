@@ -69,7 +69,7 @@ class Demand:
 
 
 def make_plan(demand: Demand, fitting: int, available: int, threads: int) -> Plan:
-    """For so many fitting functions, on as many of the threads as have room for their scratch."""
+    """The plan for `fitting` functions, on as many threads as have room for their scratch."""
     scratch = _thread_scratch(demand.tiles.functions, demand.orbitals, fitting)
 
     def on(count: int) -> Plan:
@@ -87,7 +87,7 @@ def make_plan(demand: Demand, fitting: int, available: int, threads: int) -> Pla
 
 
 def _thread_scratch(k: int, n: int, fitting: int) -> int:
-    """The most that one thread holds in any kernel."""
+    """The most doubles that one thread holds in any kernel of the core."""
     products = 3 * k**2 + 4 * k * n + 6 * n**2 + 1024 * k * min(1, n // 16)
     grid = 3 * k * n + 4 * n**2 + 96 * (7 * k + 40 * n)
     return max(products, grid, 400 * fitting)
@@ -128,7 +128,7 @@ def _plan_fitted(demand: Demand, fitting: int, available: int, threads: int) -> 
 
 
 def _fitted_plans(demand: Demand, fitting: int, threads: int) -> Iterator[Plan]:
-    """From the fastest down to the smallest."""
+    """The plans for density-fitted integrals, from the fastest down to the smallest."""
     tiles, n, algorithm = demand.tiles, demand.orbitals, demand.algorithm
     row_sizes = demand.operators * tiles.size, (tiles.functions + n) * n * demand.transforms
     set_up = fitting * max(3 * fitting, 2 * tiles.largest)
@@ -168,7 +168,7 @@ def _with_table(plan: Plan, table: int, available: int) -> Plan:
 
 
 def refuse_too_large(functions: int, occupied: int, available: int) -> None:
-    """From lower bounds on K and n. Every optimiser holds at least 4 n K² doubles."""
+    """Refuses a job from lower bounds on K and n. Every optimiser holds 4 n K² doubles or more."""
     if functions > _SOON_BUILT and (needed := 4 * occupied * functions**2) > available:
         raise too_little(needed, available, "")
 

@@ -16,21 +16,21 @@ CHARGES_AT_ONCE = 256
 
 
 class PointCharges:
-    """Their places, at which any charges (count,) may sit. No integral is stored."""
+    """The positions of point charges, whose values (count,) may vary. No integral is stored."""
 
     def __init__(self, shells: Shells, tiles: Tiles, nuclear: Array, positions: Array) -> None:
-        """From the nuclei's charges (atoms,), less any ECP's core, and positions (count, 3)."""
+        """Takes the nuclear charges (atoms,), less any ECP's core, and the positions (count, 3)."""
         self._shells, self._tiles, self._nuclear = shells, tiles, nuclear
         self._positions = positions
         self._points = [unit_charge(position) for position in positions]
 
     def nuclear_potentials(self) -> Array:
-        """(count,)"""
+        """(count,): the nuclei's electrostatic potential at each position."""
         real = self._nuclear != 0
         return 1 / cdist(self._positions, self._shells.geometry[real]) @ self._nuclear[real]
 
     def electronic_potentials(self, density: Array) -> Array:
-        """(count,), of the electrons with this density matrix (K, K)."""
+        """(count,): the potential at each position of the electrons' density matrix (K, K)."""
         potentials = np.zeros(len(self._points))
         for batch, (rows, columns), integrals in self._integrals():
             copies = 1 if rows == columns else 2
@@ -45,7 +45,7 @@ class PointCharges:
         return np.tril(matrix) + np.tril(matrix, -1).T
 
     def gradients(self, charges: Array, density: Array) -> tuple[Array, Array]:
-        """Of the energy of the nuclei and a density (K, K): by atom and by charge, each (·, 3)."""
+        """The interaction energy's gradient by atom and by charge, (·, 3), for a density (K, K)."""
         geometry = self._shells.geometry
         by_atom, by_charge = np.zeros_like(geometry), np.zeros_like(self._positions)
         for batch in self._batches():

@@ -16,7 +16,7 @@ _MOST_THREADS = 8  # A disk gains nothing from more.
 _WORTH_THREADS = 500_000  # doubles
 _REMEDY = "Raise `memory`, or point PSI_SCRATCH to a larger disk that you may write to."
 
-# Like os.preadv: from a file, buffers and an offset, to the bytes that were moved.
+# A function like os.preadv: it takes a file, buffers and an offset, and counts the bytes moved.
 _Transfer = Callable[[int, list[memoryview], int], int]
 
 
@@ -76,7 +76,7 @@ class DiskStore:
         self._threads = min(threads, _MOST_THREADS)
 
     def _transfer(self, move: _Transfer, values: Array, row: int, column: int = 0) -> None:
-        """Between the store and some rows, which begin at that place. One thread would lag."""
+        """Moves rows to or from the store at (row, column), on several threads if they are big."""
         resident = self._resident[row : row + len(values), column : column + values.shape[1]]
         if move is os.preadv:
             values[: len(resident)] = resident

@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._basis.shells import Shells
 from .tiles import Tiles
 
-# As the partner of P, the constant one turns (Q|μν) into (Q|P).
+# As the partner of P, the constant function 1 turns (Q|μν) into (Q|P).
 _ONE = [_core.Shell([0.0, 0.0, 0.0], 0, np.array([1e-30]), np.ones(1))]
 _SURELY = 0.5  # a margin for the estimate that no eigenvalue is to be left out
 _POINTLIKE = 1e12  # the exponent of a Gaussian that stands for a point charge
@@ -23,14 +23,14 @@ _Side = list[_core.Shell]
 
 
 class ThreeCenter:
-    """The two basis sets are both pure or both Cartesian. An `omega` makes it erf(ωr)/r."""
+    """The DF integrals of two basis sets, both pure or both Cartesian. `omega` gives erf(ωr)/r."""
 
     def __init__(self, shells: Shells, fitting: Shells, tiles: Tiles, omega: float = 0.0) -> None:
         self._shells, self._fitting, self._tiles, self._omega = shells, fitting, tiles, omega
         self._fixed = shells.combinations, fitting.for_core()
 
     def metric_factor(self, condition: float) -> Array:
-        """(Q, Q): as `inverse_factor` gives it."""
+        """(Q, Q): the `inverse_factor` of the metric."""
         if not self._omega:
             return inverse_factor(self.metric(), condition)
         return inverse_factor(
@@ -83,7 +83,7 @@ def pull_back_tiles(
     weights: Callable[[slice, slice], Array],
     omega: float = 0.0,
 ) -> tuple[Array, Array]:
-    """By the atoms of μ and ν, (atoms, 3), and by the centre of each third function, (Q, 3)."""
+    """The derivatives of Σ weights (Q|μν) by atom (atoms, 3) and by the centre of each Q (Q, 3)."""
     by_atom = np.zeros_like(shells.geometry)
     by_third: Array = np.zeros((1, 3))
     for sides, corner in zip(tiles.corners, corners_of(shells, tiles), strict=True):
@@ -103,7 +103,7 @@ def unit_charge(position: Array) -> _core.Shell:
 
 
 def on_one_atom(shells: Shells, fitting: Shells, atom: int) -> tuple[Array, Array]:
-    """Over its own k functions: the fitted factors (Q, k, k), and the integrals of 1/r (k, k)."""
+    """The DF factors (Q, k, k) and the integrals of 1/r (k, k), over one atom's k functions."""
     own, auxiliary = (basis.for_core(basis.shells_of(atom)) for basis in (shells, fitting))
     nucleus = unit_charge(shells.geometry[atom])
     integrals = _core.three_center_integrals(shells.combinations, [nucleus, *auxiliary], own, None)

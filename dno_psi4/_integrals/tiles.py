@@ -87,7 +87,7 @@ def tiles_of(shells: Shells) -> Tiles:
 
 
 def packed_tiles_of(shells: Shells) -> Tiles:
-    """Screened more tightly, and function by function if that saves enough."""
+    """Tiles that are screened more tightly, and function by function if that saves enough."""
     blocks = _blocks(shells)
     functions = [shells.functions_of(block) for block in blocks]
     keep = shells.overlap_exponents(blocks) < _PACKED_OVERLAP

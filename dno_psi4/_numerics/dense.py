@@ -1,4 +1,4 @@
-"""Newton steps from the whole Hessian."""
+"""Newton steps from the whole Hessian, as in Eqs. (62)–(66) of the paper."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ class DenseSolver:
     def quadratic_model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
         curvatures, directions = np.linalg.eigh(point.hessian())
         slopes = point.gradient @ directions
-        # Symmetry can leave no slope along a way down, and the steps would end on a saddle.
+        # Symmetry can hide a way down, so it is given a slope, as in Eq. (66) of the paper.
         stalled = (curvatures < -DENSE.escape_slope) & (abs(slopes) < DENSE.escape_slope)
         slopes[stalled] = np.copysign(DENSE.escape_slope, slopes[stalled])
         return Quadratic(curvatures, slopes, directions)

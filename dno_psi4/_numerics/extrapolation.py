@@ -12,7 +12,7 @@ _DIIS_CONDITION = 1e-10  # Smaller singular values would extrapolate the noise.
 def lbfgs_step(
     history: Sequence[tuple[Array, Array]], gradient: Array, precondition: Callable[[Array], Array]
 ) -> Array:
-    """From the steps s and the gradient's changes y, scaled to s·y = 1.
+    """The L-BFGS step, from the earlier steps s and gradient changes y, scaled to s·y = 1.
 
     All are vectors, or all hold one row for each of many independent problems.
     """
@@ -31,7 +31,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 def diis_weights(errors: Array) -> Array:
-    """(points,), of sum one: the shortest combination of the errors (points, ...)."""
+    """(points,): the weights, of sum one, that minimise the combined errors (points, ...)."""
     errors = errors.reshape(len(errors), -1)
     earlier = np.linalg.lstsq((errors[-1] - errors[:-1]).T, errors[-1], rcond=_DIIS_CONDITION)[0]
     return np.append(earlier, 1 - earlier.sum())

@@ -17,7 +17,7 @@ from .subspace import NoConvergence, Subspace
 def _lanczos(point: Point, rough: bool) -> Iterator[tuple[Quadratic, Array]]:
     """Ever better quadratic models of the function, in the preconditioner's norm.
 
-    With each comes a vector whose product with a solution in that model is its residual.
+    With each comes a vector whose product with a solution in that quadratic model is its residual.
     """
     apply = partial(point.hessian_products, rough=rough)
     space = Subspace(apply, point.gradient.size, point.precondition)
@@ -54,7 +54,7 @@ class IterativeSolver:
         return model
 
     def lowest_mode(self, point: Point) -> tuple[float, Array]:
-        """Davidson's method starts from a random vector, which has a part in every symmetry."""
+        """The lowest eigenpair, by Davidson's method. A random start reaches every symmetry."""
         if (found := _plain_minimum(point, self.stability)) is not None:
             return found
         mode = _davidson(point, _random_start(point), self.stability)[1][0]
@@ -63,7 +63,7 @@ class IterativeSolver:
 
 
 def _plain_minimum(point: Point, limits: DavidsonParameters) -> tuple[float, Array] | None:
-    """The lowest eigenpair by way of the surrogate model, if both put it well above zero."""
+    """The lowest eigenpair by way of the surrogate, if both put it well above zero."""
     if (coarse := point.coarse()) is None:
         return None
     try:
@@ -100,7 +100,7 @@ def _davidson(point: Point, seeds: Array, limits: DavidsonParameters) -> tuple[A
         space.extend(*space.outside(vectors))
         curvatures, modes = space.eigenpairs()
         residual = modes[:, 0] @ space.products - curvatures[0] * modes[:, 0] @ space.basis
-        # Its part within the subspace is the products' noise, which no new vector can remove.
+        # The residual's part within the subspace is noise, which no new vector can remove.
         residual -= (space.basis @ residual) @ space.basis
         vectors = point.precondition(residual)[None]
         error = residual @ vectors[0]  # of the eigenvalue, roughly

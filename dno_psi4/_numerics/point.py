@@ -39,7 +39,7 @@ class Point(FirstOrderPoint, Protocol):
     """A point that also has second derivatives."""
 
     def coarse(self: P) -> P | None:
-        """The same point, with the same coordinates, on a cheap surrogate of the function."""
+        """This point, with the same coordinates, on a cheap surrogate of the function."""
         ...
 
     def in_place_of(self: P, other: P) -> P:
@@ -49,5 +49,5 @@ class Point(FirstOrderPoint, Protocol):
     def hessian(self) -> Array: ...
 
     def hessian_products(self, vectors: Array, rough: bool = False) -> Array:
-        """With a block of vectors (b, size). If `rough`, five digits are enough."""
+        """The Hessian times a block of vectors (b, size). If `rough`, five digits are enough."""
         ...

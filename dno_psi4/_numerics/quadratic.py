@@ -17,14 +17,14 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Quadratic:
-    """A model of the function along k directions that are orthonormal and decoupled."""
+    """A quadratic model, Eq. (56) of the paper, along k orthonormal and decoupled directions."""
 
     curvatures: Array  # (k,)
     slopes: Array  # (k,)
     directions: Array  # (variables, k)
 
     def step(self, radius: float) -> Step:
-        """The lowest point of the model within `radius`."""
+        """The lowest point of the quadratic model within `radius`."""
         y = bounded_newton_step(self.curvatures, self.slopes, radius)
         predicted = float(y @ (self.slopes + 0.5 * self.curvatures * y))
         return Step(self.directions @ y, float(np.linalg.norm(y)), predicted)

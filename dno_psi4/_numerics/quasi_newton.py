@@ -3,7 +3,7 @@
 A step costs one gradient, where a Newton step costs ten or twenty Hessian products. But it cannot
 tell a minimum from a saddle, so the trust region always has the last word.
 
-If the function has a cheap surrogate model, runs of steps are taken on that. A linear correction
+If the function has a cheap surrogate, runs of steps are taken on that. A linear correction
 makes its gradient the true one where a run begins, and the true function accepts or rejects each
 run as one long step.
 """
@@ -82,7 +82,7 @@ def minimize(
     tolerance: float,
     run_reduction: float = QUASI_NEWTON.run_reduction,
 ) -> Outcome[P]:
-    """As `trust_region.minimize`, to which it hands over."""
+    """Takes L-BFGS steps, and then hands over to `trust_region.minimize`."""
     history, steps, poor_runs = _History(), 0, 0
     low, high = QUASI_NEWTON.good_ratios
     most_steps = min(

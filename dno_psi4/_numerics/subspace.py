@@ -15,7 +15,7 @@ class NoConvergence(Exception):
 
 
 class Subspace:
-    """Its basis is orthonormal in the metric P⁻¹ of a preconditioner P, or else plainly so."""
+    """A subspace whose basis is orthonormal, in the metric P⁻¹ of any preconditioner P."""
 
     def __init__(
         self, apply: Operator, size: int, precondition: Callable[[Array], Array] | None = None
@@ -29,7 +29,7 @@ class Subspace:
 
     @property
     def basis(self) -> Array:
-        """(used, size)"""
+        """(used, size): the basis vectors."""
         return self._basis[: self.used]
 
     @property
@@ -38,7 +38,7 @@ class Subspace:
         return self._products[: self.used]
 
     def eigenpairs(self) -> tuple[Array, Array]:
-        """Of the operator within the subspace, lowest first, with the vectors as columns."""
+        """The operator's eigenvalues in the subspace, lowest first, and its vectors as columns."""
         return np.linalg.eigh(self._matrix[: self.used, : self.used])
 
     def outside(self, residuals: Array) -> tuple[Array, Array, Array]:

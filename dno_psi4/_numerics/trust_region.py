@@ -18,7 +18,7 @@ class Solver(Protocol):
     saddle_eigenvalue: float  # A lower one marks a saddle.
 
     def quadratic_model(self, point: Point, radius: float, tolerance: float) -> Quadratic:
-        """A model good for steps up to `radius`, on the way to a gradient below `tolerance`."""
+        """A quadratic model for steps up to `radius`, towards a gradient below `tolerance`."""
         ...
 
     def lowest_mode(self, point: Point) -> tuple[float, Array]:
@@ -140,7 +140,7 @@ def _back_into_valley(trial: P, target: float, step: Step, solver: Solver) -> P:
 
 
 def check_minimum(point: Point, solver: Solver) -> tuple[float, Quadratic | None]:
-    """The lowest eigenvalue at a stationary point and, at a saddle, a model of the way down."""
+    """A stationary point's lowest eigenvalue and, at a saddle, a quadratic model downhill."""
     if point.gradient.size == 0:
         return 0.0, None
     curvature, mode = solver.lowest_mode(point)

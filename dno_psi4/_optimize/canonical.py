@@ -11,10 +11,10 @@ from .surface import SurfacePoint
 
 
 def canonical_state(point: SurfacePoint, fock: Array) -> tuple[State, Array]:
-    """The state, and its empty orbitals (K, V).
+    """The state, and its virtual orbitals (K, V).
 
     No Δ is above ½. Pairs are sorted by rising Δ and each pair's vacants by falling Δ. Closed, open
-    and empty orbitals, which the energy leaves free, diagonalise `fock` (K, K).
+    and virtual orbitals, which the energy leaves free, diagonalise `fock` (K, K).
     """
     layout = point.surface.model.layout
     amplitudes, crossed = within_bounds(point.amplitudes)
@@ -25,7 +25,7 @@ def canonical_state(point: SurfacePoint, fock: Array) -> tuple[State, Array]:
     members[:, 1:] = np.take_along_axis(members[:, 1:], vacant_order, axis=1)
     orbitals = point.orbitals.copy()
     orbitals[:, layout.members] = point.orbitals[:, members]
-    occupied, empty = orbitals[:, : layout.occupied], orbitals[:, layout.occupied :]
+    occupied, virtuals = orbitals[:, : layout.occupied], orbitals[:, layout.occupied :]
     for space in (slice(layout.closed), slice(layout.doubly_occupied, layout.reference)):
         occupied[:, space] = canonicalize(occupied[:, space], fock)
     state = replace(
@@ -33,4 +33,4 @@ def canonical_state(point: SurfacePoint, fock: Array) -> tuple[State, Array]:
         orbitals=np.ascontiguousarray(occupied),
         amplitudes=np.take_along_axis(amplitudes, vacant_order, axis=1),
     )
-    return state, canonicalize(empty, fock)
+    return state, canonicalize(virtuals, fock)

@@ -1,4 +1,4 @@
-"""The whole Hessian of ΔNO's energy, from the integrals (pq|ab) and (pa|qb)."""
+"""The whole Hessian of ΔNO's energy, Eqs. (59)–(61) of the paper, from (pq|ab) and (pa|qb)."""
 
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ def build(
     free: Mask,
     to_coordinates: Callable[[Array, Array], Array],
 ) -> Array:
-    """By the `rotations` (R, 2) of all orbitals (K, M), and then by the `free` (k,) amplitudes."""
+    """The Hessian by the `rotations` (R, 2) of the orbitals (K, M), then the `free` amplitudes."""
     density, n = DensityMatrices.of(trial.density), trial.orbitals.shape[1]
     pairs = orbitals.T @ trial.integrals.pairs() @ orbitals
     operators = pairs[:, range(n), range(n)]

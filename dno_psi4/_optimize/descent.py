@@ -5,8 +5,8 @@ from collections.abc import Callable
 from .._numerics.trust_region import Iteration, Outcome
 from .surface import SurfacePoint
 
-Observer = Callable[[Iteration[SurfacePoint]], None]  # It is told of every step.
-# It gives the lowest Hessian eigenvalue of a minimum that is known already, and otherwise None.
+Observer = Callable[[Iteration[SurfacePoint]], None]  # called at every step
+# Gives the lowest Hessian eigenvalue of a minimum that is known already, and otherwise None.
 Recognizer = Callable[[SurfacePoint], float | None]
-# From a start and the most iterations, to where the descent ended.
+# Takes a start and the most iterations, and returns where the descent ended.
 Descent = Callable[[SurfacePoint, int, Observer, Recognizer], Outcome[SurfacePoint]]

@@ -80,7 +80,7 @@ class _PseudoFock:
         self._history = [(np.eye(len(self._levels)), _asymmetry(point))]
 
     def eigenvectors(self) -> Array:
-        """(M, M) over the latest orbitals, each with the place and sign of its forerunner."""
+        """(M, M): the eigenvectors over the latest orbitals, with their order and signs."""
         gaps = np.subtract.outer(self._levels, self._levels)
         bound = DIAGONALIZATION.largest_angle * abs(gaps)
         weights = diis_weights(
@@ -118,7 +118,7 @@ def _asymmetry(point: SurfacePoint) -> Array:
 
 
 def _levels(point: SurfacePoint) -> Array:
-    """(M,) in Eh: the diagonal of λ, which is zero for empty orbitals, with close levels parted."""
+    """(M,) in Eh: the diagonal of λ, zero for virtual orbitals, with close levels parted."""
     diagonal = np.diag(point.generalized_fock)
     levels = np.zeros(point.orbitals.shape[1])
     above = 0.0

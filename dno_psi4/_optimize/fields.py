@@ -20,11 +20,11 @@ from .surface import SurfacePoint
 
 
 class Fields(NamedTuple):
-    """What an electron feels in one state, by the coarse grid."""
+    """The Kohn–Sham matrix and the potentials of one state, on the coarse grid."""
 
     fock: Array  # (K, K): the Kohn–Sham matrix, as the mean of the two spins'
     semilocal: Potentials
-    remainder: Array | None  # (K, K): the exchange matrix less the model's, if there is one
+    remainder: Array | None  # (K, K): the exact exchange matrix less any approximate one
 
 
 def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
@@ -41,9 +41,7 @@ class FieldBuilder:
     overlap: Array  # (K, K)
     hybrid: HybridIntegrals
     semilocal: SemilocalIntegral  # on the coarse grid
-    approximation: ApproximateExchange | None = (
-        None  # It stands in for exchange in large molecules.
-    )
+    approximation: ApproximateExchange | None = None  # of exchange, in large molecules
     solvation: Solvation | None = None
     local: SemilocalIntegral | None = None  # the parent's `local` stand-in, on the same grid
     _last: tuple[Trial, Fields] | None = field(default=None, init=False)
@@ -65,13 +63,13 @@ class FieldBuilder:
         return self._last[1]
 
     def near(self, trial: Trial) -> Fields:
-        """The last that were built, if their state has nearly the same density."""
+        """The last fields, if their state has nearly this density, and otherwise new ones."""
         if self._last is not None and are_close(self._last[0], trial, self.overlap):
             return self._last[1]
         return self.at(trial)
 
     def latest(self, trial: Trial) -> Fields:
-        """Those of any state will do for a preconditioner, and each build costs two gradients."""
+        """Any state's last fields, which suit a preconditioner. A build costs two gradients."""
         return self.at(trial) if self._last is None else self._last[1]
 
     def preconditioner(self, point: SurfacePoint) -> FockPreconditioner:
@@ -82,7 +80,7 @@ class FieldBuilder:
         term = partial(HybridRepulsion, self.hybrid)
         if self.approximation is None:
             return term(for_search=term(single_precision))
-        # On the fine grid the model also vouches for the minimum, so it must be that state's.
+        # On the fine grid the approximation vouches for the minimum, so it must be that state's.
         for_search = term(single_precision, lambda trial: self._approximate(self.latest(trial)))
         return term(False, lambda trial: self._approximate(self.near(trial)), for_search)
 

@@ -15,13 +15,13 @@ class FockPreconditioner:
         square = point.orbitals.T @ fock @ point.orbitals
         levels, self._occupied = np.diag(square)[:n].copy(), np.eye(n)
         levels[:closed], self._occupied[:closed, :closed] = np.linalg.eigh(square[:closed, :closed])
-        empty_levels, self._empty = np.linalg.eigh(square[n:, n:])
+        virtual_levels, self._virtuals = np.linalg.eigh(square[n:, n:])
         # How far each active orbital's own operator lies below its share of the Kohn–Sham matrix.
         binding = w * levels - np.diag(point.generalized_fock) / 2
         binding[:closed] = 0
         least = PRECONDITIONER.least_curvature
 
-        outer = 2 * (w[:, None] * (empty_levels - levels[:, None]) + binding[:, None])
+        outer = 2 * (w[:, None] * (virtual_levels - levels[:, None]) + binding[:, None])
         self._outer = np.maximum(abs(outer), least * (w[:, None] + PRECONDITIONER.least_weight))
         moved, unpaired = np.subtract.outer(w, w), w * (2 - w)
         inner = -2 * moved * np.subtract.outer(levels, levels)
@@ -38,7 +38,7 @@ class FockPreconditioner:
     def solve(self, vector: Array, free: Mask) -> Array:
         ends = np.cumsum([self._outer.size, len(self._rotations[0])])
         outer, packed, amplitudes = np.split(vector, ends)
-        left, right = self._occupied, self._empty
+        left, right = self._occupied, self._virtuals
         outer = left @ (left.T @ outer.reshape(self._outer.shape) @ right / self._outer) @ right.T
         inner = np.zeros_like(self._inner)
         inner[self._rotations] = packed

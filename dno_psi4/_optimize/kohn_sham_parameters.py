@@ -33,29 +33,29 @@ class _Memory:
 
 @dataclass(frozen=True)
 class _CoarseGrid:
-    # For the search, and as the optimiser's surrogate model. A coarser one would rank close states
+    # The grid of the search and of the optimiser's surrogate. A coarser one would rank close states
     # wrongly. Atoms beyond neon get more shells, for their cores.
     radial: int = 30
     heavy_radial: int = 45
     spherical: int = 110
     run_reduction: float = 3e-3  # of the gradient, by one run of steps on it
-    least_rough_gradient: float = 3e-3  # Above it, that precision will do for one run of steps.
+    least_rough_gradient: float = 3e-3  # Above it, one run may start in single precision.
 
 
 @dataclass(frozen=True)
 class _Approximation:
-    """The model of exchange by atomic charges, which spares passes over the integrals."""
+    """The approximate exchange by atomic charges, which spares passes over the integrals."""
 
-    # It serves from this n K³ on, for each operator. Below, a pass costs little more than the
-    # coarse grid, and the model's errors add steps. Psi4's JK objects are dearer, and count more.
+    # The least n K³ × operators that it is used for. Below, a pass costs little more than the
+    # coarse grid, and its errors add steps. Psi4's JK objects are costlier, and count more.
     least_work: float = 2e9
     jk_factor: float = 100.0
-    run_reduction: float = 0.03  # Longer runs would converge to the model's error.
-    # Its lowest eigenvalue is trusted if it is above this multiple of the exchange on one atom.
+    run_reduction: float = 0.03  # Longer runs would converge to the approximation's error.
+    # The surrogate's lowest eigenvalue is trusted above this multiple of the exchange on one atom.
     eigenvalue_error: float = 1.5
-    # The model of a solvent's response raises that bound by this much.
+    # A solvent's approximate response raises that bound by this much.
     solvent_error: float = 0.5
-    # It stands for the 4 in a pair's slope, so that the estimate lies below the truth. More would
+    # This replaces the 4 in a pair's slope, so that the estimate lies below the truth. More would
     # rule out fewer pairs. So many of the lowest are never ruled out.
     attraction: float = 6.0
     fewest_candidates: int = 4
@@ -72,7 +72,7 @@ class _Preconditioner:
     # The least curvature of a rotation, for each electron that it moves. Less would throw the first
     # steps of a molecule with no gap; more would slow its last.
     least_curvature: float = 0.1
-    least_weight: float = 2e-3  # It bounds the steps of a pair that has all but closed.
+    least_weight: float = 2e-3  # This bounds the steps of a pair that has all but closed.
     amplitude_curvature: float = 1.5  # between those of a weak pair and a broken one
     reuse: float = 0.5  # the angle before it is diagonalised anew, at a cost of K³
 
@@ -88,9 +88,9 @@ class _Opening:
     frontier: int = 6
     most_well_localized: int = 64  # More orbitals are localised by a rougher and faster method.
     one_centre: float = 0.85  # An orbital with this share on one atom is no bond ...
-    local_vacants: int = 2  # ... and is tried with so many of that atom's lowest empty orbitals,
+    local_vacants: int = 2  # ... and is tried with so many of that atom's lowest virtuals,
     attraction: float = 0.5  # which are the lowest in a well of this depth on the atom.
-    noise: float = 0.05  # It is added to each, since symmetry can hold a candidate on a saddle.
+    noise: float = 0.05  # in each candidate, since symmetry can hold one on a saddle
     # A candidate is given up when this multiple of the predicted gain leaves its slope above the
     # margin. Less of either saves passes, and risks one that falls late.
     optimism: float = 3.0
@@ -136,10 +136,10 @@ class _Search:
     optimism: float = 5.0
     window: float = 0.02
     most_rounds: int = 50  # of opening and closing pairs, which a real search never reaches
-    symmetry_breaking_angle: float = 0.02  # It lets a descent pass saddles by.
+    symmetry_breaking_angle: float = 0.02  # This lets a descent pass saddles by.
     perturbation_angle: float = 0.8  # of a random start, which must leave the basin
-    random_virtuals: int = 6  # the empty orbitals that it mixes in
-    most_random_pairs: int = 3  # that it breaks
+    random_virtuals: int = 6  # the virtual orbitals that a random start mixes in
+    most_random_pairs: int = 3  # the pairs that a random start may break
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,8 @@ class _Transfers:
     broken_delta: float = 0.15  # A pair with more counts as two unpaired electrons.
     first_delta: float = 0.4  # of the pairs that a transfer leaves broken
     sources: int = 6  # the highest closed shells that may give an electron
-    targets: int = 4  # the lowest empty orbitals that may take one
-    # Dearer transfers are not tried. A closed shell's pairs are judged by their slopes, so it needs
+    targets: int = 4  # the lowest virtual orbitals that may take one
+    # Costlier transfers are not tried. A closed shell's pairs are judged by slopes, so it needs
     # only those to a distant orbital, which have less exchange than this.
     most_cost: float = 0.15
     distant_exchange: float = 3e-3

@@ -84,7 +84,7 @@ class SingletDescent:
         return weight
 
     def _lowest_singlets(self, point: SurfacePoint, limit: int) -> list[SurfacePoint]:
-        """Those that the pair reaches once it is let go, unless a closed shell is far lower."""
+        """The lowest singlets that the freed pair reaches, unless a closed shell is far lower."""
         own = point.surface.model
         surface = replace(point.surface, model=replace(own, layout=replace(own.layout, held=0)))
         closed = np.vstack([point.amplitudes[:-1], [OPEN_SINGLET.closed_amplitude]])
@@ -109,7 +109,7 @@ class SingletDescent:
     def _at_fixed_angle(
         self, point: SurfacePoint, limit: int, observe: Observer, known: Recognizer
     ) -> Outcome[SurfacePoint]:
-        """Symmetry, where there is any, keeps the slope along the angle at zero."""
+        """Descends with the angle fixed. Any symmetry keeps the slope along the angle at zero."""
         whole, fixed = point.surface, replace(point.surface, fixed_angle=True)
         outcome = self.descent(
             SurfacePoint(fixed, point.orbitals, point.amplitudes), limit, observe, known

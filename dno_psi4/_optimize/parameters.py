@@ -17,7 +17,7 @@ class _Algorithms:
 
 @dataclass(frozen=True)
 class _Amplitudes:
-    # Of Δ over a pair. The derivatives diverge where the strongly occupied orbital is empty.
+    # The limit on a pair's Σ Δ. The derivatives diverge where its strong orbital has no electrons.
     largest_sum: float = 0.98
     # How far an amplitude may pass √½ before the pair's orbitals swap. A broken pair hovers there,
     # and each swap costs L-BFGS its memory; a wide margin lets the preconditioner grow stale.
@@ -27,7 +27,7 @@ class _Amplitudes:
     tolerance: float = 1e-9  # of the gradient, which is well below that of the whole descent
     least_curvature: float = 1e-3  # Less would throw an idle vacant far; more would slow it.
     longest_step: float = 0.3  # Longer steps overshoot the bounds.
-    step_fractions: tuple[float, ...] = (1.0, 0.3, 0.1)  # They are tried until the energy falls.
+    step_fractions: tuple[float, ...] = (1.0, 0.3, 0.1)  # tried until the energy falls
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class _Preconditioner:
     # modes from taking over a step far from the minimum, and a small one converges them near it.
     shift_per_gradient: float = 0.3
     shift_range: tuple[float, float] = (1e-4, 1e-2)
-    least_amplitude_curvature: float = 0.05  # It damps the steps of nearly idle vacants.
+    least_amplitude_curvature: float = 0.05  # This damps the steps of nearly idle vacants.
     # The angle that any orbital may rotate through before the preconditioner is rebuilt. Rebuilding
     # saves steps, and is worth less where a step on the coarse integrals costs much less than that.
     reuse: float = 0.15
@@ -53,7 +53,7 @@ class _SinglePrecision:
 
 @dataclass(frozen=True)
 class _Diagonalization:
-    # Between the diagonal elements. A wider gap damps the rotation of two similar orbitals.
+    # The least gap between the levels. A wider one damps the rotation of two similar orbitals.
     least_gap: float = 0.03
     largest_angle: float = 0.3  # Larger rotations leave the range in which DIIS holds.
     history: int = 20  # matrices for DIIS, each of which costs memory
@@ -65,7 +65,7 @@ class _Diagonalization:
     # The first step down from a saddle must leave it, and is cut until the energy falls.
     escape_length: float = 0.3
     escape_cut: float = 0.3
-    least_amplitude_curvature: float = 1.0  # It keeps the gradient step on the amplitudes short.
+    least_amplitude_curvature: float = 1.0  # This keeps the amplitudes' gradient step short.
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class _OpenSinglet:
     # would hold such states, and a smaller one would let n → π* states collapse.
     ionic_gap: float = 0.08
     trial_angles: int = 4  # over a quarter turn, each for one integral transformation
-    # For the Newton steps to the stationary point. More or longer ones could reach another state.
+    # More or longer Newton steps to the stationary point could reach another state.
     most_newton_steps: int = 12
     longest_newton_step: float = 0.2
     newton_residual: float = 0.01  # relative to the gradient. Less costs more Hessian products.

@@ -1,7 +1,7 @@
 """An approximate Hessian that is cheap to invert.
 
 Curvatures span orders of magnitude, from core orbitals to barely occupied vacants, and each
-orbital has a Fock operator of its own. So each gets its exact Hessian block over the empty
+orbital has a Fock operator of its own. So each gets its exact Hessian block over the virtual
 orbitals, and the remaining variables get the exact diagonal. Both are those of ΔNO's own energy,
 which also serve when further terms are minimised.
 """
@@ -31,15 +31,15 @@ class Preconditioner:
         weights = 4 * np.hstack([a + np.diag(np.diag(b)), b + np.diag(np.diag(2 * a + b))])
         own = np.tensordot(weights.astype(operators.dtype), operators.reshape(2 * n, k, k), 1)
         del operators
-        empty = orbitals[:, n:]
-        shared = empty.T @ trial.core_hamiltonian @ empty
+        virtuals = orbitals[:, n:]
+        shared = virtuals.T @ trial.core_hamiltonian @ virtuals
         self._factors = _core.factor_blocks(
-            own, empty, shared, 2 * occupations, 2 * np.diag(fock), shift
+            own, virtuals, shared, 2 * occupations, 2 * np.diag(fock), shift
         )
 
         curvatures = -2 * _spread(fock) + 8 * _spread(a) * exchange
         curvatures += 4 * _spread(b) * (coulomb + exchange)
-        inner = rotations[n * empty.shape[1] :]
+        inner = rotations[n * virtuals.shape[1] :]
         self._rotation_curvatures = abs(curvatures[inner[:, 0], inner[:, 1]]) + shift
         self._amplitude_curvatures = np.maximum(
             abs(np.diag(amplitude_hessian(trial))), PRECONDITIONER.least_amplitude_curvature
@@ -52,10 +52,10 @@ class Preconditioner:
         return self._angle_left > 0
 
     def solve(self, vector: Array, free: Mask) -> Array:
-        n, empty, _ = self._factors.shape
-        outer = _core.solve_blocks(self._factors, vector[: n * empty].reshape(n, empty))
+        n, virtuals, _ = self._factors.shape
+        outer = _core.solve_blocks(self._factors, vector[: n * virtuals].reshape(n, virtuals))
         diagonal = np.concatenate([self._rotation_curvatures, self._amplitude_curvatures[free]])
-        return np.concatenate([outer.ravel(), vector[n * empty :] / diagonal])
+        return np.concatenate([outer.ravel(), vector[n * virtuals :] / diagonal])
 
 
 def _spread(matrix: Array) -> Array:

@@ -1,7 +1,7 @@
 """The minimised energy as a function of orbital rotations and amplitudes, with its derivatives.
 
-A point's coordinates are the non-redundant elements of Y in C exp(Y), then the changes of those
-amplitudes √Δ that are not held at a bound.
+A point's coordinates are the non-redundant elements of Y in C exp(Y), Eqs. (53)–(55) of the
+paper, then the changes of those amplitudes √Δ that are not held at a bound.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,11 +30,11 @@ from .parameters import AMPLITUDES, SINGLE_PRECISION
 
 class ApproximateHessian(Protocol):
     def survives(self, generator: Array) -> bool:
-        """Notes a rotation (M, M) of the orbitals, and says whether to keep this after it."""
+        """Notes a rotation (M, M) of the orbitals, and says whether this Hessian still serves."""
         ...
 
     def solve(self, vector: Array, free: Mask) -> Array:
-        """Applies its inverse, for a point with these free amplitudes."""
+        """Applies the inverse Hessian, for a point with these free amplitudes."""
         ...
 
 
@@ -50,7 +50,7 @@ class Surface:
     terms: tuple[Term, ...]  # whose sum is minimised
     preconditioner: Callable[["SurfacePoint"], ApproximateHessian]
     level: Level = Level.FINE  # of those terms
-    responses: int = 0  # It counts the Hessian products.
+    responses: int = 0  # the number of Hessian products so far
     fixed_angle: bool = False  # Whether the last pair's two orbitals may not mix with each other.
 
     @cached_property
@@ -112,7 +112,7 @@ class SurfacePoint:
         preconditioner: ApproximateHessian | None = None,
         estimate: Surface | None = None,
     ) -> None:
-        """From orthonormal orbitals (K, M) and amplitudes (pairs, vacants).
+        """Evaluates the surface at orthonormal orbitals (K, M) and amplitudes (pairs, vacants).
 
         With `best_amplitudes`, ΔNO's own energy is first minimised over the amplitudes. A cheaper
         surface may `estimate` the value and the gradient, at a point that is about to be left.
@@ -187,12 +187,12 @@ class SurfacePoint:
         return other.on(self.surface)
 
     def at(self, level: Level) -> "SurfacePoint":
-        """The same point at a lower level of accuracy."""
+        """This point at a lower level of accuracy."""
         surface = self.surface.at(level)
         return self if surface is self.surface else self.on(surface)
 
     def on(self, surface: Surface, estimate: Surface | None = None) -> "SurfacePoint":
-        """The same orbitals and amplitudes on a surface with the same layout."""
+        """This point's orbitals and amplitudes on another surface with the same layout."""
         state = self.orbitals, self.amplitudes
         return SurfacePoint(surface, *state, preconditioner=self._preconditioner, estimate=estimate)
 
@@ -214,7 +214,7 @@ class SurfacePoint:
         return np.array(products)
 
     def hessian(self) -> Array:
-        """ΔNO's own has a closed form. With any other term it is built from its products."""
+        """The whole Hessian: in closed form for plain ΔNO, and otherwise from its products."""
         if self.surface.terms != DNO_TERMS:
             return symmetric_part(self.hessian_products(np.eye(self.gradient.size)))
         rotations = self.surface.rotations

@@ -1,4 +1,4 @@
-"""Between Psi4's basis sets and our plain `Shells`."""
+"""Conversions between Psi4's basis sets and our plain `Shells`."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
@@ -44,7 +44,7 @@ def orbital_basis(molecule: Any, name: str, pure: int) -> Any:
 
 
 def _with_ascii_labels(molecule: Any, *basis_names: str) -> Any:
-    """Psi4 gives no functions to an atom such as H_α. Only a basis block can need its label."""
+    """The molecule with ASCII labels, unless a basis block needs them. H_α gets no functions."""
     blocks = psi4.driver.qcdb.libmintsbasisset.basishorde
     labels = "".join(molecule.label(atom) for atom in range(molecule.natom()))
     if labels.isascii() or any(name.upper() in blocks for name in basis_names):
@@ -88,12 +88,12 @@ def shells_of(basis: Any) -> Shells:
 
 
 def nuclear_charges(molecule: Any) -> Array:
-    """(atoms,), less the cores of the ECPs, for the molecule of a basis set."""
+    """(atoms,): the nuclear charges less the ECPs' cores, for the molecule of a basis set."""
     return np.array([molecule.Z(atom) for atom in range(molecule.natom())])
 
 
 def grid_blocks(basis: Any, **options: int | str) -> Iterator[tuple[Any, Array]]:
-    """Of Psi4's DFT grid: each block, and its x, y, z and weights as (4, points)."""
+    """Each block of Psi4's DFT grid, with its x, y, z and weights as (4, points)."""
     core.prepare_options_for_module("SCF")
     by_type = [
         {name.upper(): value for name, value in options.items() if isinstance(value, kind)}
@@ -154,7 +154,7 @@ def lone_atom(number: int) -> Any:
 
 
 def _from_entries(molecule: Any, entries: list[list[Any]], pure: bool) -> Any:
-    """Each atom's entry is its label, a tag, and its shells as [l, [exponent, weight], ...]."""
+    """A basis set from each atom's label, tag, and shells as [l, [exponent, weight], ...]."""
     description = {"key": "BASIS", "name": "PART", "blend": "PART", "puream": pure}
     with temporarily(puream=pure):
         return core.BasisSet.construct_from_pydict(
@@ -178,6 +178,6 @@ def _scaffold(centers: int) -> Any:
 
 
 def overlap(left: Shells, right: Shells) -> Array:
-    """(K of left, K of right)"""
+    """(K of left, K of right): the overlap between two basis sets."""
     first, second = BasisParts(left).of(), BasisParts(right).of()
     return to_array(core.MintsHelper(first).ao_overlap(first, second))

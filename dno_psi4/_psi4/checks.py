@@ -33,7 +33,7 @@ def refuse_unsupported(molecule: Any, potentials: Mapping[str, Any]) -> None:
 
 
 def check_functions(molecule: Any, shells: Shells, name: str) -> None:
-    """Psi4 builds such a basis set in silence, as for a label in a block that is not in ASCII."""
+    """Refuses an atom with no functions, which Psi4 allows, as for a label that is not ASCII."""
     for atom in np.setdiff1d(range(molecule.natom()), shells.atoms).tolist():
         raise ValidationError(
             f"Atom {atom + 1} ({molecule.label(atom)}) has no functions in the basis set {name}. "
@@ -42,7 +42,7 @@ def check_functions(molecule: Any, shells: Shells, name: str) -> None:
 
 
 def check_size(molecule: Any) -> None:
-    """Psi4 takes minutes to build the basis set of thousands of atoms, so this comes first."""
+    """Refuses a huge molecule before Psi4 spends minutes on building its basis set."""
     charge, unpaired = round(molecule.molecular_charge()), molecule.multiplicity() - 1
     real = [z for z in atomic_numbers(molecule) if z > 0]
     occupied = max(0, sum(map(valence_electrons, real)) - charge + unpaired) // 2

@@ -81,7 +81,7 @@ class Ddx(Continuum):
         )
 
     def _field(self, density: Array, with_nuclei: bool) -> Array | None:
-        """(3, points): the solute's electric field on the cavity, if the model needs it."""
+        """(3, points): the solute's electric field on the cavity, if the solver needs it."""
         return None
 
     def _potential(self, solver: "_Solver", state: Any) -> Array:
@@ -112,7 +112,7 @@ class PoissonBoltzmann(Ddx):
 
 
 class _Solver:
-    """pyddx's model with one dielectric constant."""
+    """pyddx's continuum model with one dielectric constant."""
 
     def __init__(self, options: Mapping[str, Any], constant: str) -> None:
         import pyddx
@@ -126,7 +126,7 @@ class _Solver:
         """The state of pyddx, for Ψ (lm, atoms), Φ (points,) and any field (3, points)."""
         state = self._new_state(self.model, multipoles, potentials, field)
         try:
-            if field is not None:  # Only this model's solver needs them.
+            if field is not None:  # Only ddLPB's solver needs these guesses.
                 state.fill_guess(self._tolerance)
                 state.fill_guess_adjoint(self._tolerance)
             state.solve(self._tolerance)
@@ -140,7 +140,7 @@ class _Solver:
 
 
 class _Harmonics:
-    """Those of pyddx, in its order and with its signs."""
+    """The spherical harmonics of pyddx, in its order and with its signs."""
 
     def __init__(self, model: Any, shells: Shells) -> None:
         self._model, self._centre = model, shells.geometry[0]

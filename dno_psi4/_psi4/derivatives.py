@@ -57,14 +57,14 @@ def memory(system: System, layout: Layout, tiles: Tiles, is_variational: bool) -
 
 
 def contract(system: System, integrals: Integrals, density: RelaxedDensity) -> Array:
-    """(atoms, 3). `integrals` must be over the density's orbitals."""
+    """(atoms, 3): the derivative integrals' gradient. `integrals` are over `density.orbitals`."""
     return _one_electron(system, density) + two_electron(system, integrals, density)
 
 
 def two_electron(
     system: System, integrals: Integrals | None, density: RelaxedDensity, omega: float = 0.0
 ) -> Array:
-    """(atoms, 3): its two-electron part, with erf(ωr)/r if there is an `omega`."""
+    """(atoms, 3): the two-electron gradient, with erf(ωr)/r if there is an `omega`."""
     if system.fitting_shells is None:
         with in_blocks():
             return _exact(system.shells, density, omega)
@@ -74,7 +74,7 @@ def two_electron(
 
 
 def _one_electron(system: System, density: RelaxedDensity) -> Array:
-    """(atoms, 3), with the nuclear repulsion and the overlap term."""
+    """(atoms, 3): the one-electron gradient, with the nuclear repulsion and the overlap term."""
     mints = core.MintsHelper(system.basis)
     with overriding(perturb_h=False):  # A field's part comes with that of the point charges.
         by_core = to_array(mints.core_hamiltonian_grad(to_matrix(density.one_electron)))
@@ -90,7 +90,7 @@ def _atoms(shells: Shells) -> Iterator[tuple[int, slice]]:
 
 
 def _exact(shells: Shells, density: RelaxedDensity, omega: float) -> Array:
-    """Psi4 returns derivatives by one centre at a time, as whole arrays.
+    """(atoms, 3): the exact integrals' gradient. Psi4 differentiates by one centre at a time.
 
     So that each integral is computed once, one index is given a basis set of a single atom's shells
     at a centre that no other index shares. Permutational symmetry supplies the other derivatives.
@@ -106,7 +106,7 @@ def _exact(shells: Shells, density: RelaxedDensity, omega: float) -> Array:
         for block in shells.blocks(side, own):
             first, mu = BasisParts(shells, [atom]).of(block), shells.functions_of(block)
             for second, nu in seconds:
-                # A product μν plays the part that a fitting function plays for fitted integrals.
+                # A product μν plays the part that a fitting function plays in density fitting.
                 weights = density.weights(
                     _products(c[mu], c[nu]), _products(x[mu], c[nu]) + _products(c[mu], x[nu])
                 )
@@ -146,12 +146,12 @@ def _fitted(source: ThreeCenter, integrals: FittedIntegrals, density: RelaxedDen
 def _fitted_unrelaxed(
     source: ThreeCenter, integrals: FittedIntegrals, density: RelaxedDensity
 ) -> Array:
-    """The same where the orbitals do not change, in a fifth of the memory."""
+    """The density-fitted gradient where the orbitals do not change, in a fifth of the memory."""
     orbitals = density.orbitals
     factors = _solved(integrals.metric_factor, integrals.symmetric_products(orbitals))
     copies = 2.0 - np.equal(*np.tril_indices(orbitals.shape[1]))
     by_metric = np.zeros((len(factors),) * 2)
-    # It is symmetric, so rows that have become weights are not needed again.
+    # `by_metric` is symmetric, so rows that have become weights are not needed again.
     for first in range(0, len(factors), _ROWS):
         rows = slice(first, first + _ROWS)
         weights = density.unrelaxed_weights(factors[rows])

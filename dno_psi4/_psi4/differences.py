@@ -41,7 +41,7 @@ class Differences:
     energy: Callable[[Array], float]  # at a geometry (atoms, 3)
 
     def gradient(self) -> Array:
-        """(atoms, 3). Motions that break the point group are spared if they change nothing."""
+        """(atoms, 3): the gradient. Motions that break the point group are skipped if E is flat."""
         keeping, breaking = self._motions
         motions = np.vstack([keeping, breaking]) if self.asymmetry() > _NO_SLOPE else keeping
         slopes = np.array([self._slope(motion) for motion in motions])

@@ -27,7 +27,7 @@ _STEP = 1e-4  # bohr, of a central difference
 def dispersion_of(
     method: str, recipe: Any, name: str, correction: Any, system: System
 ) -> DispersionForm:
-    """`name` is Psi4's own for a named recipe, and else "". `correction` is the recipe's part.
+    """The parent's `correction`. `name` is Psi4's own for a named recipe, and else empty.
 
     D3(BJ) goes straight to its library, which spares QCEngine's seconds of start-up.
     """
@@ -49,7 +49,7 @@ def dispersion_of(
 
 
 class _Psi4Dispersion:
-    """Its energy is computed at once, since its program may be missing."""
+    """Psi4's dispersion, whose energy is computed at once, since its program may be missing."""
 
     def __init__(self, method: str, correction: Any, system: System) -> None:
         self._correction, self._molecule = correction, system.molecule
@@ -85,8 +85,8 @@ class _Psi4Dispersion:
             return float(self._correction.compute_energy(self._at(geometry)))
 
     def _at(self, geometry: Array) -> Any:
-        """Psi4's own corrections tell an element by its charge, which an ECP has lowered."""
-        # It is built anew, since DAS cannot take the fragments of a molecule that was moved.
+        """The molecule with full nuclear charges, by which Psi4's corrections tell the elements."""
+        # The molecule is built anew, since DAS cannot take the fragments of one that was moved.
         molecule = core.Molecule.from_dict(molecules.in_c1(self._molecule, geometry).to_dict())
         molecule.update_geometry()
         for atom, number in enumerate(molecules.atomic_numbers(molecule)):
@@ -94,7 +94,7 @@ class _Psi4Dispersion:
         return molecule
 
     def _check_elements(self, method: str, shells: Shells) -> None:
-        """An element for which DAS has no parameters gets no dispersion, in silence."""
+        """Refuses an element that DAS has no parameters for, and would silently leave out."""
         for number in set(shells.atomic_numbers[shells.atomic_numbers > 1].tolist()):
             dimer = core.Molecule.from_string(f"{number} 0 0 0\n--\n{number} 0 0 4")
             dimer.update_geometry()

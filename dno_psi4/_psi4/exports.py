@@ -52,7 +52,7 @@ def _write_molden(
 
 def _old_molden_writer() -> type:
     class MoldenWriter(core.MoldenWriter):  # type: ignore[misc, name-defined]
-        """That of Psi4 to 1.9 cannot be told where the occupied orbitals end, so it writes all."""
+        """The writer of Psi4 up to 1.9, made to write all orbitals, since it takes no count."""
 
         def __init__(self, wfn: Any) -> None:
             super().__init__(wfn)

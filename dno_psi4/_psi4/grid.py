@@ -49,7 +49,7 @@ def moving(system: System) -> Iterator[Piece]:
 
 
 def pruned(system: System) -> Iterator[Piece]:
-    """Likewise, but with fewer points near the nuclei unless the user has chosen a scheme."""
+    """The moving grid, with fewer points near the nuclei unless the user has chosen a scheme."""
     return _moving(system, lambda number: {"dft_pruning_scheme": pruning()})
 
 
@@ -61,7 +61,7 @@ def pruning() -> str:
 
 
 def default_pruning(spherical_points: int) -> str:
-    """Pruning lowers the angular order by up to six, which a small grid cannot spare."""
+    """The default scheme. Pruning drops up to six angular orders, too many for a small grid."""
     return "ROBUST" if spherical_points >= _FEWEST_PRUNED else "NONE"
 
 
@@ -79,7 +79,7 @@ def coarse(system: System) -> Iterator[Piece]:
 
 
 def _moving(system: System, options: Callable[[int], dict[str, Any]]) -> Iterator[Piece]:
-    """`options` gives Psi4's for each atomic number."""
+    """A grid that moves with the atoms. `options` gives Psi4's options for each atomic number."""
     numbers = abs(system.shells.atomic_numbers).tolist()
     atomic = {number: _build(lone_atom(number), **options(number)) for number in set(numbers)}
     radii = covalent_radii(system.shells.atomic_numbers)

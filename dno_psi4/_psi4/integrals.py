@@ -43,7 +43,7 @@ def build(system: System, plan: Plan, occupied: int) -> Integrals:
 def build_hybrid(
     system: System, plan: Plan, operator: ExchangeOperator, stack: ExitStack
 ) -> tuple[HybridIntegrals, Integrals]:
-    """Those of a functional, and the plain ones beside them. They last as long as the stack."""
+    """A hybrid's integrals, and the plain ones beside them. Both last as long as the stack."""
     if (fitting := system.fitting_shells) is not None:
         sources = [
             stack.enter_context(closing(_fitted(system.shells, fitting, plan, omega)))

@@ -38,7 +38,7 @@ def of_orbitals(jk: Any, left: Array, right: Array) -> Array:
 
 
 class SetsThroughJK:
-    """For a self-consistent functional.
+    """The J and K builds of a self-consistent functional, by Psi4's JK objects.
 
     Psi4 crashes if an object is asked for K after a build without it, or LinK for more densities
     than at first. So an object that stores no integrals serves only one kind of build.
@@ -49,7 +49,7 @@ class SetsThroughJK:
         self._objects: dict[tuple[int, bool], Any] = {}
 
     def of_orbitals(self, left: Array, right: Array) -> Array:
-        """As the function of this name."""
+        """(2, count, K, K): (lr|μν) and (lμ|rν), for the orbitals l and r, each (K, count)."""
         return of_orbitals(self._object(left.shape[1], True), left, right)
 
     def of_sets(self, sets: Sequence[Array], with_exchange: bool) -> Array:

@@ -9,7 +9,7 @@ _LETTERS = "spdfghiklmnoqrtuvwxyz"
 
 
 def has_first_derivatives(configuration: str, momentum: int, two_electron: bool) -> bool:
-    """Of one-electron integrals and, if asked, of four-centre ones, up to this angular momentum."""
+    """Whether Libint has one-electron and, if asked, four-centre derivatives to this momentum."""
     offers = [offer for part in configuration.split(";") if (offer := _offer(part.strip()))]
     offered = {kind for kind, limit in offers if limit >= momentum}
     return "onebody" in offered and (not two_electron or "eri" in offered)

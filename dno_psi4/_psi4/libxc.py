@@ -27,7 +27,7 @@ _UNSUPPORTED = {
 def evaluate(name: str, variables: Array) -> Array:
     """(6, points): a GGA's energy per volume, and its derivatives by the variables (5, points).
 
-    Those are ρ_α, ρ_β, and the products αα, αβ and ββ of their gradients.
+    The variables are ρ_α, ρ_β, and the products αα, αβ and ββ of their gradients.
     """
     points = variables.shape[1]
     if points == 0:
@@ -95,7 +95,7 @@ def _through_psi4(closed: Any, polarized: Any, variables: Array) -> Array:
 def _samples() -> tuple[Array, Array]:
     """Variables from a core to a tail, for one spin and for two."""
     rho = np.array([[30.0, 0.3, 2e-3], [25.0, 0.1, 3e-4]])
-    slope = rho * [[9.0, 1.0, 2.0], [8.0, 1.5, 2.5]]
-    tau = slope**2 / (8 * rho) + [[2.0], [3.0]] * rho ** (5 / 3)
-    sigma = [slope[0] ** 2, 0.8 * slope[0] * slope[1], slope[1] ** 2]
+    gradient = rho * [[9.0, 1.0, 2.0], [8.0, 1.5, 2.5]]
+    tau = gradient**2 / (8 * rho) + [[2.0], [3.0]] * rho ** (5 / 3)
+    sigma = [gradient[0] ** 2, 0.8 * gradient[0] * gradient[1], gradient[1] ** 2]
     return np.array([rho[0], sigma[0], tau[0]]), np.vstack([rho, sigma, tau])

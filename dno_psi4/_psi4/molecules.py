@@ -83,6 +83,6 @@ def _is_fixed(molecule: Any) -> bool:
 
 
 def _was_moved(molecule: Any) -> bool:
-    """Whether Psi4 has shifted or rotated it, which a fixed frame rules out."""
+    """Whether Psi4 has shifted or rotated the molecule, which a fixed frame rules out."""
     typed = None if _is_fixed(molecule) else _as_typed(molecule)
     return typed is not None and not np.allclose(typed, to_array(molecule.geometry()), 0, 1e-6)

@@ -98,7 +98,7 @@ class Multipoles:
         harmonics: Harmonics,
         as_in_psi4: bool,
     ) -> None:
-        """From the atoms' cells, and the radii (atoms,) of the cavity's spheres."""
+        """Takes the atoms' cells, and the radii (atoms,) of the cavity's spheres."""
         self._shells, self._cells, self._radii = shells, cells, radii
         self._harmonics_of, self._as_in_psi4 = harmonics, as_in_psi4
         self._functions, self._grid = shells.for_core(), grids.joined(cells)
@@ -124,7 +124,7 @@ class Multipoles:
         return self._grid.weights * values
 
     def of(self, charges: Array) -> Array:
-        """(lm, atoms), for these charges (points,)."""
+        """(lm, atoms): the multipoles of these charges (points,)."""
         shape = len(self._radii), len(self._harmonics)
         by_ray = [np.bincount(self._rays, charges * p, shape[0] * shape[1]) for p in self._powers.T]
         moments = np.reshape(by_ray, (-1, *shape))[self._degrees]  # (lm, atoms, directions)
@@ -146,7 +146,7 @@ class Multipoles:
         return self._shells.to_cartesian.T @ matrix @ self._shells.to_cartesian
 
     def gradient(self, factors: Array, density: Array) -> Array:
-        """(atoms, 3): its derivative by the nuclear positions."""
+        """(atoms, 3): the derivative of Σ factors · multipoles by the nuclear positions."""
         shells, cartesian = self._shells, self._cartesian(density)
         on_atom = np.equal.outer(range(len(self._radii)), shells.atoms)
         ends = np.cumsum([len(cell.volumes) for cell in self._cells])
@@ -195,7 +195,7 @@ def _turns_of_axes(shells: Shells) -> list[tuple[Array, Array]]:
 
 
 def _turns_of_bond(shells: Shells) -> list[tuple[Array, Array]]:
-    """Likewise for a diatomic's grid, about x, y and z."""
+    """How a diatomic's grid turns about x, y and z, in the form of `_turns_of_axes`."""
     (bond, start), length = _bond(shells), np.linalg.norm(np.diff(shells.geometry, axis=0))
     tilts = (np.eye(3) - np.outer(bond, bond)) / length  # of the bond, as the second atom moves
     angles = np.cross(start + bond, tilts) / (1 + start @ bond)  # (motions, axes)

@@ -17,7 +17,7 @@ from .dispersion import dispersion_of
 from .options import basis_name, overriding
 from .system import System
 
-CUSTOM = "dno-scf"  # It takes a dft_functional, as Psi4's scf does.
+CUSTOM = "dno-scf"  # This method takes a dft_functional, as Psi4's scf does.
 _PREFIX = "dno-"
 _FOR_DOUBLE_HYBRIDS = "dno-wb97m-d3bj"
 _NONLOCAL = re.compile(r"-?(nl|v)$")
@@ -38,7 +38,7 @@ def _recipes() -> dict[str, dict[str, Any]]:
 
 
 def method_names() -> list[str]:
-    """One for each of Psi4's functionals, with those that `parent_of` refuses."""
+    """A method's name for each of Psi4's functionals, even those that `parent_of` refuses."""
     return [_PREFIX + name for name in dict.fromkeys([*_recipes(), "scf"])]
 
 
@@ -56,7 +56,7 @@ def own_basis(method: str, keywords: Mapping[str, Any]) -> dict[str, str]:
 
 
 def parent_of(method: str, system: System) -> Parent:
-    """With Psi4's options for functionals, such as dft_omega."""
+    """The method's parent, under Psi4's options for functionals, such as dft_omega."""
     if not compat.MODERN:
         raise ValidationError(
             f"{method} needs Psi4 1.9 or later, and this is {psi4.__version__}. Install Psi4 from "
@@ -105,7 +105,7 @@ def parent_of(method: str, system: System) -> Parent:
 
 
 def _tested_name(method: str, dft_functional: Any) -> str | None:
-    """That of the recipe from which Psi4 derives this one, by adding a dispersion correction."""
+    """The name of the parent's recipe without its dispersion; None if it is custom or tuned."""
     recipe = recipe_of(method, dft_functional)
     if not recipe or any(core.has_option_changed("SCF", o) for o in ("DFT_ALPHA", "DFT_OMEGA")):
         return None

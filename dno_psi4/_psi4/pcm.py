@@ -1,4 +1,4 @@
-"""PCMSolver's model, which Psi4 evaluates for us, and any model inside Psi4's own SCF."""
+"""PCMSolver's continuum, which Psi4 evaluates for us, and any continuum in Psi4's own SCF."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from .compat import core, to_array, to_matrix
 
 
 class Pcm(Continuum):
-    """PCMSolver's, from its parsed input file."""
+    """PCMSolver's continuum, from its parsed input file."""
 
     def __init__(self, basis: Any, input_file: str) -> None:
         self.interface = core.PCM(input_file, 1, basis)
@@ -30,7 +30,7 @@ class Pcm(Continuum):
 
 
 def give_to_scf(continuum: Continuum, scf: Any) -> None:
-    """Psi4's SCF reads the same options as we do, and then looks for the model."""
+    """Gives our continuum to Psi4's SCF, which reads the same options and then looks for one."""
     if isinstance(continuum, Pcm):
         scf.set_PCM(continuum.interface)
     else:

@@ -24,8 +24,8 @@ class Reference:
     wfn: Any  # the SCF, in C1
     overlap: Array  # (K, K)
     hamiltonian: Array  # (K, K), with ECPs, X2C, fields and point charges
-    nuclear_energy: float  # likewise
-    orbitals: Array  # (K, M): doubly occupied, singly occupied, empty
+    nuclear_energy: float  # with the nuclei's energy in those fields and charges
+    orbitals: Array  # (K, M): doubly occupied, singly occupied, virtual
     orbital_energies: Array  # (M,)
     energy: float | None  # None unless it is a converged Hartree–Fock energy
 
@@ -76,7 +76,7 @@ def psi4_reference(system: System) -> Reference:
         hartree_fock = not scf.functional().needs_xc()
         energy = scf.get_energies("Total Energy") if hartree_fock else None
     nuclear = _checked_nuclear_energy(scf.get_energies("Nuclear"))  # The copy will lose it.
-    with temporarily(scf__docc=None, scf__socc=None):  # They count by irrep.
+    with temporarily(scf__docc=None, scf__socc=None):  # These options count by irrep.
         wfn = scf if scf.nirrep() == 1 else scf.c1_deep_copy(system.basis)
     spaces = ("OCC", "VIR")
     orbitals = [to_array(scf.Ca_subset("AO", space)) for space in spaces]
@@ -108,7 +108,7 @@ def _with_fewer_orbitals(system: System, in_one_irrep: Any, count: int) -> Any:
 def _run_scf(system: System) -> tuple[Any, float | None]:
     try:
         return _iterate_or_guess(system)
-    except compat.BasisSetNotFound:  # Even with exact integrals, the guesses use fitted ones.
+    except compat.BasisSetNotFound:  # Even with exact integrals, the guesses use density fitting.
         with temporarily(scf__sad_scf_type="DIRECT", scf__df_scf_guess=False):
             return _iterate_or_guess(system)
 
@@ -125,7 +125,7 @@ def _iterate_or_guess(system: System) -> tuple[Any, float | None]:
 
 def atomic_reference(system: System) -> tuple[Reference, Array]:
     """The Hamiltonian with no SCF, and the occupations (M,) of the atoms' natural orbitals."""
-    # For a fitted SCF Psi4 would build the fitting basis again, slowly and on one thread.
+    # For a DF SCF Psi4 would build the fitting basis again, slowly and on one thread.
     with temporarily(scf__guess="SAD", scf__df_scf_guess=False), overriding(scf_type="DIRECT"):
         try:
             return _guessed(_unsolved(system), system)
@@ -163,7 +163,7 @@ def _checked_nuclear_energy(energy: float) -> float:
 
 def _unsolved(system: System) -> Any:
     if any(core.has_option_changed("SCF", name) for name in ("DOCC", "SOCC")):
-        # They count by irrep.
+        # These options count by irrep.
         basis = orbital_basis(system.original, system.basis_name, system.shells.pure)
         base = core.Wavefunction.build(basis.molecule(), basis)
     else:

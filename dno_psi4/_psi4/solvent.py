@@ -39,20 +39,20 @@ _STORED_PRINTING: dict[str, Any] = {
 class Solvent(ABC):
     variable: str  # of its energy
     description: str
-    identity: str  # It is equal where the settings are, at any geometry.
+    identity: str  # equal for equal settings, at any geometry
     radii: Array  # (atoms,), in bohr: those of the cavity, or an estimate
     has_gradient = False
-    departs_from_psi4 = False  # It does so where Psi4's own energy is unsound.
+    departs_from_psi4 = False  # True where Psi4's own energy is unsound.
 
     @abstractmethod
     def continuum(self, basis: Any) -> Continuum: ...
 
-    def check_optical(self) -> None:  # noqa: B027 (Most models need no check.)
+    def check_optical(self) -> None:  # noqa: B027 (Most solvents need no check.)
         """Raises unless it is known how the solvent's electrons respond."""
 
 
 def solvent_of(shells: Shells, charge: int, units: str) -> Solvent | None:
-    """`units` are those of the user's molecule, in which Psi4 reads ddx_radii."""
+    """The solvent, if one is set. Psi4 reads ddx_radii in the `units` of the user's molecule."""
     wanted = [name for name in ("DDX", "PCM") if compat.is_set(name)]
     if len(wanted) > 1:
         raise ValidationError("ddx and pcm are two models of a solvent. Set only one of them.")

@@ -19,7 +19,7 @@ class ChargeResponse:
     def __init__(
         self, shells: Shells, populations: Populations, radii: Array, nuclear: Array, energy: float
     ) -> None:
-        """From the cavity's radii (atoms,), and the true energy of the nuclear charges (atoms,)."""
+        """Scales a conductor of these radii (atoms,) to the nuclear charges' true energy."""
         conductor = _in_conductor(shells.geometry, radii)
         self._coupling = conductor * energy / (nuclear @ conductor @ nuclear / 2)  # (atoms, atoms)
         self._populations, self._atoms = populations, shells.function_atoms

@@ -22,7 +22,7 @@ class Surroundings:
 
     @classmethod
     def of(cls, system: System) -> "Surroundings | None":
-        """None if the Hamiltonian has more than these, or has them from a source we cannot read."""
+        """The system's surroundings, or None if its Hamiltonian has others that we cannot read."""
         if system.has_unknown_potential:
             return None
         charges = _point_charges(system.potentials.get("external_potentials", []))
@@ -30,7 +30,7 @@ class Surroundings:
         return None if charges is None or field is None else cls(charges, field)
 
     def gradients(self, system: System, tiles: Tiles, density: Array) -> tuple[Array, Array]:
-        """Their part of the gradient on the atoms and on the charges, for the density (K, K)."""
+        """The surroundings' gradient on the atoms and on the charges, for the density (K, K)."""
         nuclear = nuclear_charges(system.molecule)
         places = PointCharges(system.shells, tiles, nuclear, self.charges[:, 1:])
         by_atom, by_charge = places.gradients(self.charges[:, 0], density)
@@ -53,7 +53,7 @@ def _field() -> Array | None:
 
 
 def _point_charges(given: Any) -> Array | None:
-    """(count, 4), if that is all that the keyword external_potentials holds."""
+    """(count, 4): the point charges, if the keyword external_potentials holds nothing else."""
     if isinstance(given, Mapping):
         return _point_charges(given["points"]) if set(given) == {"points"} else None
     try:

@@ -26,7 +26,7 @@ from .user_warnings import warn
 
 FITTED = ("DF", "MEM_DF", "DISK_DF")
 _UNFITTED = ("PK", "DIRECT", "CD")
-_COMPOSITE = ("DFDIRJ+LINK", "DFDIRJ+COSX")  # They fit the Coulomb matrix alone.
+_COMPOSITE = ("DFDIRJ+LINK", "DFDIRJ+COSX")  # These fit the Coulomb matrix alone.
 _FIELD_WITHOUT_NUCLEI = """\
 Without perturb_with, Psi4 applies the field to the electrons but not to the nuclei.
 The energy and the forces then lack the nuclei's part. Use `set perturb_with dipole`."""
@@ -122,7 +122,7 @@ class System:
 
     @cached_property
     def continuum(self) -> Continuum | None:
-        """That of the solvent. It is built when first needed."""
+        """The solvent's continuum, which is built when first needed."""
         return None if self.solvent is None else self.solvent.continuum(self.basis)
 
     def solvation(self, overlap: Array) -> Solvation | None:
@@ -131,8 +131,8 @@ class System:
             return None
         nuclei = nuclear_charges(self.molecule), self.continuum.reaction(0 * overlap).energy
         populations = Populations(self.shells, overlap)
-        model = ChargeResponse(self.shells, populations, self.solvent.radii, *nuclei)
-        return Solvation(self.solvent.variable, self.continuum, model)
+        response = ChargeResponse(self.shells, populations, self.solvent.radii, *nuclei)
+        return Solvation(self.solvent.variable, self.continuum, response)
 
     @property
     def solvent_identity(self) -> str:
@@ -153,18 +153,18 @@ class System:
 
     @property
     def has_unknown_potential(self) -> bool:
-        """Whether it has one that need not be what the keywords and options say."""
+        """Whether the Hamiltonian has a potential that keywords and options may not describe."""
         return _has_extern() or (self.given_scf is not None and not self.is_isolated)
 
     def dipole(self, density: Array) -> Array:
-        """(3,), about the mean position of the atoms, for the density matrix (K, K)."""
+        """(3,): the dipole of the nuclei and a density matrix (K, K), about the atoms' mean."""
         geometry, mints = self.shells.geometry, core.MintsHelper(self.basis)
         nuclear = nuclear_charges(self.molecule) @ geometry
         electronic = [np.vdot(part.np, density) for part in mints.ao_dipole()]
         return nuclear + electronic - self.electrons.charge * geometry.mean(axis=0)
 
     def second_moment(self, density: Array) -> Array:
-        """(3, 3): that of the electrons about the mean position of the atoms."""
+        """(3, 3): the electrons' second moment about the mean position of the atoms."""
         centre, mints = self.shells.geometry.mean(axis=0), core.MintsHelper(self.basis)
         moment = np.zeros((3, 3))
         moment[np.triu_indices(3)] = [-np.vdot(part.np, density) for part in mints.ao_quadrupole()]
@@ -195,7 +195,7 @@ class System:
                 )
 
     def _warn_of_ignored_options(self) -> None:
-        """Psi4's own SCF passes over these settings in silence, and we keep to its energy."""
+        """Warns of settings that Psi4's SCF silently ignores, as we do to keep to its energy."""
         for name, own in (("PUREAM", self.shells.pure), ("BASIS", self.basis_name)):
             is_local = core.has_local_option_changed("SCF", name)
             if is_local and core.get_local_option("SCF", name) != own:

@@ -28,7 +28,7 @@ def _check_kernels() -> None:
 
 @contextmanager
 def threads(count: int) -> Iterator[None]:
-    """Such a BLAS gets `count` threads, but only one while the core's own threads call it."""
+    """Runs on `count` threads. A BLAS with its own pool gets one while the core calls it."""
     _check_kernels()
     pools = _private_pools()
     _core.set_num_threads(count)

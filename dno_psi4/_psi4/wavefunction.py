@@ -22,14 +22,14 @@ def _by_occupation(state: State) -> Indices:
     return np.r_[:first, first + np.argsort(-state.amplitudes.ravel(), kind="stable")]
 
 
-def build(scf: Any, state: State, empty: Array) -> Any:
-    """A copy of the SCF with the state's natural orbitals and densities, and these empty (K, V)."""
+def build(scf: Any, state: State, virtuals: Array) -> Any:
+    """A copy of the SCF with the state's natural orbitals and densities, and virtuals (K, V)."""
     wfn = core.Wavefunction.build(scf.molecule(), scf.basisset())
     wfn.deep_copy(scf)
-    wfn.set_name("DNO")  # It gets no reference: fchk would write that one's density first.
+    wfn.set_name("DNO")  # No reference is set, since fchk would write its density first.
     order, density = _by_occupation(state), state.density
-    orbitals = np.hstack([state.orbitals[:, order], empty])
-    alpha, beta = (np.pad(n[order], (0, empty.shape[1])) for n in (density.alpha, density.beta))
+    orbitals = np.hstack([state.orbitals[:, order], virtuals])
+    alpha, beta = (np.pad(n[order], (0, virtuals.shape[1])) for n in (density.alpha, density.beta))
     # Natural orbitals have no energies, but Psi4 sorts by them. These keep the order.
     ranks = np.maximum.accumulate(-(alpha + beta)) + 1e-12 * np.arange(len(alpha))
     for coefficients, matrix, energies, occupations in (
@@ -54,7 +54,7 @@ def density_of(wfn: Any) -> Array:
 
 @contextmanager
 def with_density(wfn: Any, density: Array) -> Iterator[None]:
-    """Gives it another density matrix (K, K) for a while. Each spin takes half of the change."""
+    """Gives `wfn` another density matrix (K, K) for a while. Each spin takes half the change."""
     change = density - density_of(wfn)
     own = [(matrix, to_array(matrix)) for matrix in (wfn.Da(), wfn.Db())]
     try:
@@ -94,7 +94,7 @@ def variables_of(wfn: Any) -> dict[str, float | Array]:
 
 
 def overlap_of(wfn: Any) -> Array:
-    """(K, K)"""
+    """(K, K): the overlap matrix."""
     return to_array(wfn.S())
 
 
@@ -162,7 +162,7 @@ def as_guess(wfn: Any) -> State | OrderedOrbitals:
     if abs(density - np.diag(np.diag(density))).max() < 1e-6 and (
         wfn.nirrep() == 1 or isinstance(wfn, core.HF)
     ):
-        # They are natural already, so the order is the user's.
+        # The orbitals are natural already, so the order is the user's.
         return OrderedOrbitals(shells, orbitals)
     # The small term keeps the order of orbitals whose occupations are equal.
     order = np.diag(np.linspace(0, 1e-6, len(density)))

@@ -28,7 +28,7 @@ class RelaxedDensity:
     orbital_change: Array  # (K, n): along z
     one_electron: Array  # (K, K)
     repulsions: Array  # (2, n, n): the weights of (pp|qq) and (pq|pq)
-    repulsion_changes: Array  # (2, n, n): those of the same integrals' change along z
+    repulsion_changes: Array  # (2, n, n): the weights of those integrals' change along z
     energy_weighted: Array  # (K, K): the gradient has −Σ energy_weighted ∂S
     explicit_gradient: Array | float  # (atoms, 3)
     long_range_repulsions: Array | float = 0.0  # as `repulsions`, with erf(ωr)/r
@@ -39,7 +39,7 @@ class RelaxedDensity:
         return bool(self.orbital_change.any() or self.repulsion_changes.any())
 
     def unrelaxed_weights(self, factors: Array) -> Array:
-        """The second result of `weights`, where z is zero."""
+        """The two-electron energy's derivative by the factors, as in `weights`, where z is zero."""
         return _weights(self.repulsions, factors)
 
     def weights(self, factors: Array, factor_changes: Array) -> tuple[Array, Array]:
@@ -55,7 +55,7 @@ class RelaxedDensity:
     def back_transform(
         self, by_change: Array, by_factor: Array, rows: slice, columns: slice
     ) -> Array:
-        """(Q, rows, columns): those two derivatives together, over the basis functions."""
+        """(Q, rows, columns): the two results of `weights` together, over the basis functions."""
         both = np.hstack([self.orbitals, self.orbital_change])
         return _core.back_transform(by_change, by_factor, both[rows], both[columns].T)
 
@@ -68,7 +68,7 @@ def _weights(coupling: Array, factors: Array) -> Array:
 
 
 def relaxed_density(point: SurfacePoint, result: Result) -> RelaxedDensity:
-    """At a minimum, from the method's energy and derivatives there."""
+    """The relaxed density at a minimum, from the method's energy and derivatives there."""
     orbitals, occupied, fock = point.orbitals, point.occupied, point.generalized_fock
     gradient, change = result.nuclear_gradient, np.zeros_like(occupied)
     assert gradient is not None

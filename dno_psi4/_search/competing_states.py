@@ -21,7 +21,7 @@ class Candidate(NamedTuple):
 
 
 def same_state(one: State, other: State, overlap: Array) -> bool:
-    """Compares their density matrices, given the overlap (K, K)."""
+    """Whether two states have nearly the same density matrix, given the overlap (K, K)."""
     first, second = one.density.occupations, other.density.occupations
     shared = first @ (one.orbitals.T @ overlap @ other.orbitals) ** 2 @ second
     return bool(first @ first + second @ second - 2 * shared < COMPETING_STATES.same_state)

@@ -8,7 +8,7 @@ from .._arrays import Array, Indices
 from .._optimize.surface import Surface
 from .parameters import SPIN_COUPLING
 
-# Of an exchange integral between a broken pair and an open shell, the part that ΔNO does not gain.
+# The part of the exchange between a broken pair and an open shell that ΔNO does not gain.
 _LOST_EXCHANGE = (1 - np.sqrt(0.5)) / 2
 
 

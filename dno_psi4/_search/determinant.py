@@ -23,7 +23,7 @@ class Kind(Enum):
     FILL = (2, 1)
     BREAK = (2, 0)  # The electron's spin flips up, so there is one more broken pair.
     MOVE = (1, 0)
-    CLOSE = (1, 1)  # Its spin flips down.
+    CLOSE = (1, 1)  # The electron's spin flips down.
 
 
 class Transfer(NamedTuple):
@@ -46,7 +46,7 @@ class Determinant:
     """The molecule's electrons with some pairs broken, each into two more unpaired α electrons."""
 
     surface: Surface
-    orbitals: Array  # (K, M): doubly occupied, singly occupied, empty
+    orbitals: Array  # (K, M): doubly occupied, singly occupied, virtual
     broken: int = 0
 
     @classmethod
@@ -68,7 +68,7 @@ class Determinant:
 
     @property
     def spaces(self) -> list[Array]:
-        """The doubly occupied, singly occupied and empty orbitals, each (K, ·)."""
+        """The doubly occupied, singly occupied and virtual orbitals, each (K, ·)."""
         return np.hsplit(self.orbitals, [self.layout.closed, self.layout.reference])
 
     def fock(self) -> Array:
@@ -76,7 +76,7 @@ class Determinant:
         return self._spin_focks(self._operators()).mean(axis=0)
 
     def coarsened(self) -> "Determinant":
-        """The same determinant on the coarse integrals, if there are any.
+        """This determinant on the coarse integrals, if there are any.
 
         What they lack of its Fock matrix joins the one-electron part, so that the energies of
         determinants near it err only in second order.
@@ -92,7 +92,7 @@ class Determinant:
         return replace(self, surface=replace(rough.surface, hamiltonian=hamiltonian))
 
     def point(self) -> SurfacePoint:
-        """Its point on the Hartree–Fock energy surface, in any solvent but with no functional."""
+        """This determinant on the Hartree–Fock surface, with any solvent but no functional."""
         terms = Energy("hf", DNO_TERMS).in_solvent(self.surface.solvation).minimized
         return replace(self.surface, terms=terms).point(self.layout, self.orbitals, np.zeros(0))
 
@@ -123,11 +123,11 @@ class Determinant:
         """The transfers from any orbital but the first `inner`, the cheapest first.
 
         Each target is the best for an electron that has left its source, so it is no Rydberg
-        orbital even where the lowest empty ones of an SCF are.
+        orbital even where the lowest virtual ones of an SCF are.
         """
         operators = self._operators()
         alpha, beta = self._spin_focks(operators)
-        closed, singly, empty = self.spaces
+        closed, singly, virtuals = self.spaces
         may_break = self.broken < self.surface.model.layout.pairs
 
         def routes(source: int) -> Iterator[tuple[Kind, Array, Array, Array]]:
@@ -136,9 +136,9 @@ class Determinant:
             if source < closed.shape[1]:
                 yield Kind.FILL, beta, beta - coulomb + exchange, singly
                 if may_break:
-                    yield Kind.BREAK, beta, alpha - coulomb, empty
+                    yield Kind.BREAK, beta, alpha - coulomb, virtuals
             else:
-                yield Kind.MOVE, alpha, alpha - coulomb + exchange, empty
+                yield Kind.MOVE, alpha, alpha - coulomb + exchange, virtuals
                 if self.broken:
                     others = np.delete(singly, source - closed.shape[1], axis=1)
                     yield Kind.CLOSE, alpha, beta - coulomb, others
@@ -147,7 +147,7 @@ class Determinant:
         for source in range(inner, self.layout.reference):
             orbital = self.orbitals[:, source]
             for kind, fock, operator, space in routes(source):
-                count = REARRANGEMENTS.targets if space is empty else space.shape[1]
+                count = REARRANGEMENTS.targets if space is virtuals else space.shape[1]
                 energies, vectors = lowest_modes(space.T @ operator @ space, count)
                 costs = energies - orbital @ fock @ orbital
                 targets = space @ vectors
@@ -161,7 +161,7 @@ class Determinant:
     def after(self, transfer: Transfer) -> "Determinant":
         giving, taking = transfer.kind.value
         electrons = _electrons(self.layout, self.orbitals.shape[1])
-        electrons[transfer.source] = -1  # It is no part of the target's space.
+        electrons[transfer.source] = -1  # The source is no part of the target's space.
         space = np.flatnonzero(electrons == taking)
         target = self.orbitals[:, space].T @ self.surface.overlap @ transfer.target[:, None]
         orbitals = self.orbitals.copy()
@@ -177,7 +177,7 @@ class Determinant:
         return integrals.operators()
 
     def _spin_focks(self, operators: Array) -> Array:
-        """(2, K, K), for α and β."""
+        """(2, K, K): the Fock matrices of α and β electrons."""
         electrons = _electrons(self.layout, self.layout.reference)
         weights = np.array(
             [np.r_[electrons, -np.ones_like(electrons)], np.r_[electrons, 1 - electrons]]

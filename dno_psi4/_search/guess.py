@@ -16,7 +16,7 @@ from .parameters import PROJECTION
 
 @dataclass(frozen=True)
 class OrderedOrbitals:
-    """Doubly occupied ones (those to correlate last), singly occupied ones, and empty ones."""
+    """Orbitals in order: doubly occupied (those to correlate last), singly occupied, virtual."""
 
     shells: Shells
     orbitals: Array  # (K, at least the occupied ones)
@@ -29,7 +29,7 @@ class Projector:
     cross_overlap: Callable[[Shells, Shells], Array]
 
     def point(self, guess: State | OrderedOrbitals, fock: Array) -> SurfacePoint:
-        """The Fock matrix (K, K) helps to choose any vacants that the guess lacks."""
+        """The start from a guess. The Fock matrix (K, K) helps to choose any missing vacants."""
         surface, layout = self.surface, self.surface.model.layout
         if isinstance(guess, State) and guess.layout == layout:
             orbitals = self.orbitals(guess.shells, guess.orbitals, guess.density.occupations)
@@ -40,7 +40,7 @@ class Projector:
         orbitals = self.orbitals(guess.shells, given, weights)
         options = [pairing.match_vacants(surface, orbitals)]
         if layout.pairs:
-            # An SCF's empty orbitals make poor vacants, so those of the pairs' estimates compete.
+            # An SCF's virtual orbitals make poor vacants, so those of the pairs' estimates compete.
             strong = layout.members[:, 0]
             estimates = pairing.estimate(
                 surface, orbitals[:, strong], orbitals[:, layout.reference :], fock

@@ -16,7 +16,7 @@ from .._theory.trial import Trial
 from .guess import OrderedOrbitals
 from .opening import without_pairs
 
-# From a basis set, orbitals in it (·, n) and their weights (n,), to all orbitals here (K, M).
+# Maps a basis set, orbitals in it (·, n) and their weights (n,) to all orbitals here (K, M).
 Projection = Callable[[Shells, Array, Array], Array]
 
 
@@ -32,7 +32,7 @@ def aufbau(surface: Surface, fields: FieldBuilder, orbitals: Array, occupations:
 def point(
     surface: Surface, guess: State | OrderedOrbitals, project: Projection, most_pairs: int
 ) -> SurfacePoint:
-    """A state keeps its open pairs. Of ΔNO's own, which all are a little open, the weak close."""
+    """The start from a guess, with its open pairs. A ΔNO guess's weak pairs are closed."""
     own = surface.model.layout
     if not isinstance(guess, State) or not guess.layout.same_electrons(own):
         orbitals = project(guess.shells, guess.orbitals[:, : own.reference], np.ones(own.reference))

@@ -33,7 +33,7 @@ class Search:
     descent: Descent
     most_iterations: int  # of one descent
     listener: Listener
-    save: Callable[[State], None]  # It gets the lowest state so far.
+    save: Callable[[State], None]  # called with the lowest state so far
     iterations: int = 0
     _best: SurfacePoint | None = None  # the lowest minimum on the coarse grid
     _tried: list[float] = field(default_factory=list)  # the energies whose slopes were found
@@ -43,7 +43,7 @@ class Search:
     def run(
         self, title: str, first: SurfacePoint, starts: int, transfers: int
     ) -> Outcome[SurfacePoint]:
-        """From so many starts, with so many transfers of an electron from each lowest minimum."""
+        """The lowest minimum of so many starts, with so many transfers from each new lowest."""
         is_on_fine_grid = first.surface.level is Level.FINE
         if is_on_fine_grid and starts == 1 and not transfers:
             return self._converge(f"Start 1 of 1: {title}", first)
@@ -53,7 +53,7 @@ class Search:
         return self._converge("The lowest minimum, on the fine grid", on_fine_grid)
 
     def _on_fine_grid(self, found: SurfacePoint) -> SurfacePoint:
-        """Where exchange is dear, the search's last pass over the integrals serves once more."""
+        """The point on the fine grid. If exchange is costly, the search's last pass is reused."""
         fine = replace(self.surface, model=found.surface.model)
         if self.starts.fields.approximation is not None:
             terms = [
@@ -86,10 +86,10 @@ class Search:
         yield from self.starts.rearranged(best, transfers)
 
     def _converge(self, title: str, point: SurfacePoint) -> Outcome[SurfacePoint]:
-        """From a point on the fine grid down to a minimum with no further pair to open."""
+        """Descends on the fine grid to a minimum with no further pair to open."""
         self._saved = np.inf
         self.starts.fields.near(point.trial)  # The preconditioner may be another state's.
-        is_held = point.surface.model.layout.held  # Its descent has stages, and cannot end early.
+        is_held = point.surface.model.layout.held  # A held pair's descent cannot end early.
         for _ in range(SEARCH.most_rounds):
             outcome = self._descend(title, point, lambda p: not is_held and _has_closed(p))
             if _has_closed(outcome.point):
@@ -177,7 +177,7 @@ class Search:
         return opened
 
     def _candidates(self, point: SurfacePoint) -> Candidates:
-        """Slopes that were well above zero still hold for nearly the same state."""
+        """The pairs nearest to opening. Clearly positive slopes hold for a nearby state."""
         for other, found in self._checked:
             if other is point.trial or (
                 found.lowest > OPENING.margin

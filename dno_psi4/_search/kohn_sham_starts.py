@@ -24,7 +24,7 @@ from .rearrangements import TITLES
 
 
 class _Transfer(NamedTuple):
-    """Of one electron between two orbitals of a high-spin determinant."""
+    """The transfer of one electron between two orbitals of a high-spin determinant."""
 
     cost: float  # an estimate, in Eh
     kind: Kind
@@ -49,7 +49,7 @@ class Starts:
 
     @property
     def _layout(self) -> Layout:
-        """That with no pair."""
+        """The layout with no pairs."""
         own = self.surface.model.layout
         return Layout(own.doubly_occupied, 0, own.open, 1)
 
@@ -58,7 +58,7 @@ class Starts:
         return self._point(self._layout, orbitals, np.zeros(0))
 
     def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
-        """Paired anew, with each of the `most` cheapest transfers, and from higher spins."""
+        """Starts made by pairing anew, by the `most` cheapest transfers, and from higher spins."""
         orbitals, electrons = _leading(best)
         leading = self._determinant(orbitals, electrons) if best.amplitudes.size else best
         high_spin, fields = leading.surface.model.layout, self.fields
@@ -84,11 +84,11 @@ class Starts:
                 yield "a low state of higher spin, paired", self._paired(orbitals, moved, fock)
 
     def random(self, index: int, best: SurfacePoint) -> tuple[str, SurfacePoint]:
-        """Mixes the valence orbitals with the lowest empty ones, and breaks some pairs."""
+        """Mixes the valence orbitals with the lowest virtual ones, and breaks some pairs."""
         random, layout = Randomness(self.surface.shells, index), self._layout
         fock, own = self.fields.at(best.trial).fock, best.surface.model.layout
-        closed, active, empty = np.hsplit(best.orbitals, [own.closed, own.occupied])
-        orbitals = np.hstack([canonicalize(closed, fock), active, canonicalize(empty, fock)])
+        closed, active, virtuals = np.hsplit(best.orbitals, [own.closed, own.occupied])
+        orbitals = np.hstack([canonicalize(closed, fock), active, canonicalize(virtuals, fock)])
         window = slice(layout.closed - self.valence, own.occupied + SEARCH.random_virtuals)
         orbitals[:, window] = random.rotated(orbitals[:, window], SEARCH.perturbation_angle)
         most = min(SEARCH.most_random_pairs + own.pairs, self.most_pairs, self.valence)
@@ -103,8 +103,12 @@ class Starts:
     ) -> tuple[Array, Array, list[_Transfer]]:
         """A determinant's canonical orbitals (K, M), its Fock matrix (K, K), and its transfers."""
         (alpha, beta), fock = by_spin, by_spin.mean(axis=0)
-        closed, singly, empty = np.hsplit(orbitals, [layout.closed, layout.reference])
-        spaces = canonicalize(closed, beta), self._local(singly, fock), canonicalize(empty, alpha)
+        closed, singly, virtuals = np.hsplit(orbitals, [layout.closed, layout.reference])
+        spaces = (
+            canonicalize(closed, beta),
+            self._local(singly, fock),
+            canonicalize(virtuals, alpha),
+        )
         orbitals = np.hstack(spaces)
         return orbitals, fock, self._transfers(orbitals, layout, alpha, beta)
 
@@ -128,7 +132,7 @@ class Starts:
                     yield electrons
 
     def _determinant(self, orbitals: Array, electrons: Indices) -> SurfacePoint:
-        """The high-spin one, whose orbitals (K, M) hold so many electrons (M,)."""
+        """The high-spin determinant whose orbitals (K, M) hold so many electrons (M,)."""
         layout = Layout(int(np.sum(electrons == 2)), 0, int(np.sum(electrons == 1)), 1)
         order = np.argsort(-electrons, kind="stable")
         return self.surface.point(layout, orbitals[:, order], np.zeros(0))
@@ -136,11 +140,11 @@ class Starts:
     def _transfers(
         self, orbitals: Array, layout: Layout, alpha: Array, beta: Array
     ) -> list[_Transfer]:
-        """Those that look cheap, the cheapest first."""
+        """The transfers of one electron that look cheap, the cheapest first."""
         broken = self._layout.closed - layout.closed
         first = layout.closed - min(TRANSFERS.sources, self.valence - broken)
         window = orbitals[:, first : layout.reference + TRANSFERS.targets]
-        closed, singly, empty = np.split(
+        closed, singly, virtuals = np.split(
             np.arange(window.shape[1]), [layout.closed - first, layout.reference - first]
         )
         up, down = (np.sum(window * (fock @ window), axis=0) for fock in (alpha, beta))
@@ -154,8 +158,8 @@ class Starts:
         attraction = exact - TRANSFERS.self_repulsion * own
         if (solvation := self.surface.solvation) is not None:
             attraction -= solvation.approximation.transfer_energies(window, window)
-        routes = [(Kind.FILL, closed, down, singly, down), (Kind.MOVE, singly, up, empty, up)]
-        routes += [(Kind.BREAK, closed, down, empty, up)] * (broken < self.most_pairs)
+        routes = [(Kind.FILL, closed, down, singly, down), (Kind.MOVE, singly, up, virtuals, up)]
+        routes += [(Kind.BREAK, closed, down, virtuals, up)] * (broken < self.most_pairs)
         routes += [(Kind.CLOSE, singly, up, singly, down)] * (broken > 0)
         costs = [
             (float(after[t] - before[s] - attraction[s, t]), kind, int(s), int(t))
@@ -171,12 +175,12 @@ class Starts:
 
     def _paired(self, orbitals: Array, electrons: Indices, fock: Array) -> SurfacePoint:
         """The start from a determinant, whose orbitals (K, M) hold so many electrons (M,)."""
-        closed, singly, empty = (orbitals[:, electrons == count] for count in (2, 1, 0))
+        closed, singly, virtuals = (orbitals[:, electrons == count] for count in (2, 1, 0))
         broken = self._layout.closed - closed.shape[1]
         strong, vacants, unpaired = couple(self.surface, self._local(singly, fock), fock, broken)
         point = self._point(
             replace(self._layout, closed=closed.shape[1], pairs=broken),
-            np.hstack([closed, strong, unpaired, vacants, empty]),
+            np.hstack([closed, strong, unpaired, vacants, virtuals]),
             np.full(broken, np.sqrt(TRANSFERS.first_delta)),
         )
         # With the old state's preconditioner, the first steps would often fall back into it.
@@ -184,7 +188,7 @@ class Starts:
         return point
 
     def _point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> SurfacePoint:
-        """Its symmetry is slightly broken, unless it is a closed shell."""
+        """The start with these orbitals. Unless it is a closed shell, its symmetry is perturbed."""
         if layout.occupied > layout.closed:
             window = slice(self._layout.closed - self.valence, layout.occupied + 1)
             orbitals, random = orbitals.copy(), Randomness(self.surface.shells, 0)
@@ -200,7 +204,7 @@ class Starts:
 
 
 def _distinct(transfers: Iterable[_Transfer]) -> list[_Transfer]:
-    """Of transfers in the order of their cost, those that no symmetry makes equal."""
+    """The transfers, given in the order of their cost, without those equal by symmetry."""
     kept: list[_Transfer] = []
     for transfer in transfers:
         costs = (other.cost for other in kept if other.kind is transfer.kind)

@@ -14,7 +14,7 @@ from .slopes import Candidates
 
 
 def have_closed(point: SurfacePoint) -> Mask:
-    """(pairs,)"""
+    """(pairs,): which pairs have closed."""
     return point.amplitudes[:, 0] ** 2 < OPENING.closed_delta
 
 
@@ -28,7 +28,7 @@ def without_pairs(layout: Layout, orbitals: Array, closing: Mask) -> tuple[Layou
 
 
 def closed(point: SurfacePoint, closing: Mask) -> SurfacePoint:
-    """The same orbitals, without the pairs that are `closing` (pairs,)."""
+    """The point without the pairs that are `closing` (pairs,)."""
     layout, orbitals = without_pairs(point.surface.model.layout, point.orbitals, closing)
     return point.surface.point(layout, orbitals, point.amplitudes[~closing])
 
@@ -42,11 +42,11 @@ def with_pairs(point: SurfacePoint, strong: Array, vacants: Array, deltas: Array
         return space @ chosen, space @ complement(chosen)
 
     edges = [layout.closed, layout.reference, layout.occupied]
-    filled, occupied, old_vacants, empty = np.hsplit(point.orbitals, edges)
-    (strong, filled), (vacants, empty) = split(filled, strong), split(empty, vacants)
+    filled, occupied, old_vacants, virtuals = np.hsplit(point.orbitals, edges)
+    (strong, filled), (vacants, virtuals) = split(filled, strong), split(virtuals, vacants)
     return point.surface.point(
         replace(layout, closed=layout.closed - count, pairs=layout.pairs + count),
-        np.hstack([filled, strong, occupied, vacants, old_vacants, empty]),
+        np.hstack([filled, strong, occupied, vacants, old_vacants, virtuals]),
         np.r_[np.sqrt(deltas), point.amplitudes[:, 0]],
     )
 

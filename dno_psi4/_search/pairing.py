@@ -15,35 +15,35 @@ from .parameters import PAIRING, STARTS
 class Estimates:
     """What pairing would gain for each of the candidates, which are doubly occupied orbitals."""
 
-    vacants: Array  # (candidates, empty orbitals, vacants): its best vacants, in the empty ones
+    vacants: Array  # (candidates, V, vacants): the best vacants, over the virtual orbitals
     pair_energies: Array  # (candidates,): an estimate of the energy that correlating it gains
     triplets: Array  # (candidates,): the least that it costs to unpair its electrons
 
 
-def estimate(surface: Surface, candidates: Array, empty: Array, fock: Array) -> Estimates:
-    """For the candidates (K, ·), given the empty ones (K, ·) and the Fock matrix (K, K)."""
+def estimate(surface: Surface, candidates: Array, virtuals: Array, fock: Array) -> Estimates:
+    """The estimates for candidates (K, ·), given the virtuals (K, ·) and Fock matrix (K, K)."""
     surface.integrals.transform(np.ascontiguousarray(candidates))
-    energies, canonical = np.linalg.eigh(empty.T @ fock @ empty)
-    empty = empty @ canonical
+    energies, canonical = np.linalg.eigh(virtuals.T @ fock @ virtuals)
+    virtuals = virtuals @ canonical
     wanted = surface.model.layout.vacants
-    vacants = np.zeros((candidates.shape[1], empty.shape[1], wanted))
+    vacants = np.zeros((candidates.shape[1], virtuals.shape[1], wanted))
     gains, triplets = np.zeros((2, candidates.shape[1]))
-    if empty.shape[1] == 0:
+    if virtuals.shape[1] == 0:
         return Estimates(vacants, gains, triplets)
     for i, (coulomb, exchange) in enumerate(zip(*surface.integrals.operators(), strict=True)):
         orbital = candidates[:, i]
         gaps = energies - orbital @ fock @ orbital
-        costs, targets = lowest_modes(np.diag(gaps) - empty.T @ coulomb @ empty, 1)
-        target = empty @ targets[:, 0]
+        costs, targets = lowest_modes(np.diag(gaps) - virtuals.T @ coulomb @ virtuals, 1)
+        target = virtuals @ targets[:, 0]
         is_distant = target @ exchange @ target < PAIRING.distant_exchange
         triplets[i] = costs[0] - PAIRING.ionic_relaxation * is_distant
         gaps = np.maximum(gaps, PAIRING.least_gap)
         # The leading natural orbitals of the pair's first-order wavefunction.
-        amplitudes = empty.T @ exchange @ empty / np.add.outer(gaps, gaps)
+        amplitudes = virtuals.T @ exchange @ virtuals / np.add.outer(gaps, gaps)
         leading = lowest_modes(-amplitudes, wanted)[1]
         vacants[i, :, : leading.shape[1]] = canonical @ leading
         # Two-state CI with the first of them, whose (aa|aa) is taken to be (ii|aa).
-        vacant = empty @ leading[:, 0]
+        vacant = virtuals @ leading[:, 0]
         coupling = vacant @ exchange @ vacant
         half_gap = gaps @ leading[:, 0] ** 2 + coupling
         half_gap += 0.5 * (orbital @ coulomb @ orbital - 3 * vacant @ coulomb @ vacant)
@@ -57,7 +57,7 @@ def arrange(surface: Surface, orbitals: Array, strong: Indices, vacants: Array) 
     """Orbitals (K, M) in the layout's order, from a determinant's.
 
     `strong` indexes the paired orbitals.
-    The `vacants` (pairs, empty orbitals, vacants) need not be orthogonal.
+    The `vacants` (pairs, virtual orbitals, vacants) need not be orthogonal.
     """
     layout = surface.model.layout
     closed = np.setdiff1d(np.arange(layout.doubly_occupied), strong)
@@ -71,7 +71,7 @@ def arrange(surface: Surface, orbitals: Array, strong: Indices, vacants: Array) 
 
 
 def match_vacants(surface: Surface, orbitals: Array) -> Array:
-    """Assigns the first empty orbitals of a determinant (K, M) to its last doubly occupied ones.
+    """Assigns the first virtual orbitals of a determinant (K, M) to its last doubly occupied ones.
 
     Each goes where its exchange integral is largest, so their order does not matter.
     """

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class _Effort:
-    """It goes by the work n K³ of one transformation, since timings are not repeatable."""
+    """The effort goes by the work n K³ of one transformation, since timings are not repeatable."""
 
     # The starts are `most_starts` up to the reference work, and then fall with this power of it.
     most_starts: int = 8
@@ -17,7 +17,7 @@ class _Effort:
     starts_power: float = 0.6
     most_starts_for_one_pair: int = 4  # One pair has few ways to go wrong.
     single_start_work: float = 1e8  # Below it there are at least two starts.
-    # Likewise for the transfers of an electron that are tried from each minimum.
+    # The electron transfers that are tried from each minimum fall with the work in the same way.
     most_transfers: int = 12
     fewest_transfers: int = 4
     transfers_work: float = 3e7
@@ -43,15 +43,15 @@ class _Starts:
     # The angles of the random rotations. The first only breaks symmetry, so that a descent passes
     # saddles by. The others must leave the basin of a minimum, and more would cost steps.
     symmetry_breaking_angle: float = 0.03
-    mixing_angle: float = 0.8  # of the SCF's occupied and low empty orbitals
+    mixing_angle: float = 0.8  # of the SCF's occupied and low virtual orbitals
     perturbation_angle: float = 0.8  # of the lowest minimum's valence orbitals
     pair_energy_spread: float = 0.4  # of the logarithm, by which other orbitals may win a pair
-    # The empty orbitals that are mixed in: so many for each pair, and at most this far above the
+    # The virtual orbitals that are mixed in: so many for each pair, and at most this far above the
     # antibonding ones. Higher ones would only make a poor start.
     mixed_per_pair: int = 2
     low_lying: float = 0.3
     degenerate: float = 1e-4  # Closer SCF levels are one, and get a repeatable orientation.
-    first_amplitude: float = 0.1  # that of an ordinary bond
+    first_amplitude: float = 0.1  # the amplitude of an ordinary bond
     # The Δ above which a pair is more like two unpaired electrons than like a closed shell.
     broken_delta: float = 0.15
     # The rest says when a molecule is ordinary, so that its search is cut short.
@@ -71,7 +71,7 @@ class _Pairing:
     ionic_relaxation: float = 0.1
     # A vacant with a smaller amplitude is offered another orbital, for a set of operators.
     idle_amplitude: float = 1e-3
-    # That orbital is tried if its slope is steeper than this, and it is mostly new. It is taken if
+    # Another orbital is tried if its slope is steeper than this and it is mostly new, and taken if
     # it gains more than the noise.
     least_revival_slope: float = 1e-6
     most_revival_overlap: float = 0.5
@@ -86,8 +86,8 @@ class _SpinCoupling:
 
 @dataclass(frozen=True)
 class _Rearrangements:
-    targets: int = 3  # empty orbitals tried for each electron. Of the open ones, all are.
-    # A transfer's unrelaxed cost may be this much for each that is tried, up to a limit. Dearer
+    targets: int = 3  # virtual orbitals tried for each electron. Of the open ones, all are.
+    # A transfer's unrelaxed cost may be this much for each that is tried, up to a limit. Costlier
     # ones seldom relax far enough.
     cost_per_transfer: float = 0.04
     most_cost: float = 0.3
@@ -95,7 +95,7 @@ class _Rearrangements:
     # The steps and the gradient of a determinant's relaxation, which only has to rank them.
     relaxation_steps: int = 4
     relaxation_gradient: float = 1e-2
-    relaxation_tolerance_share: float = 0.1  # It keeps the optimiser's own test from ending it.
+    relaxation_tolerance_share: float = 0.1  # so that the optimiser's own test cannot end it
     window: float = 0.04  # above the minimum's own determinant. Each one within costs a descent.
     # Transfers, relaxed determinants and pairs that are this alike count as equal by symmetry.
     # Wider limits skip more repeats, and risk skipping another state.
@@ -116,8 +116,8 @@ class _CompetingStates:
     # A functional may prefer a state this far above ΔNO's lowest. A wider window costs descents,
     # and gives the functional's own errors more states to act on.
     window: float = 0.03
-    # For a state with an electron on another fragment. ΔNO misses most of an electron affinity, and
-    # so puts Li⁺F⁻ 0.05 too high beside the atoms.
+    # The window for a state with an electron on another fragment. ΔNO misses most of an electron
+    # affinity, and so puts Li⁺F⁻ 0.05 too high beside the atoms.
     ion_pair_window: float = 0.1
     # The squared distance between two density matrices of one state. Another pairing gives less,
     # and a whole electron in another orbital gives 2.
@@ -136,7 +136,7 @@ class _Randomness:
     # Atoms closer than this, in bohr, to a line or a plane are on it. A finer limit would let
     # rounding choose the frame.
     resolution: float = 1e-3
-    mark_decimals: int = 4  # Likewise for the sums of distances that tell atoms apart.
+    mark_decimals: int = 4  # of the sums of distances that tell atoms apart, for the same reason
     axis_share: float = 0.3  # An axis goes through an atom at least this share of the farthest out.
     # The points at which orbitals are sampled: so many for each atom, and for each orbital. Fewer
     # could miss an orbital.

@@ -26,7 +26,7 @@ class Progress:
     current: State | None = None  # of the start under way
     rearranged: float = np.inf  # the energy of the last minimum whose rearrangements were all tried
     candidates: list[Candidate] = field(default_factory=list)  # the competing states, lowest first
-    solvent: str = ""  # the identity of the one that it ran in
+    solvent: str = ""  # the identity of the solvent that the search ran in
 
     @property
     def state(self) -> State:

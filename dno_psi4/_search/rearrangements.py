@@ -107,20 +107,20 @@ class Rearrangements:
         return min(self._starts.inner, determinant.layout.closed)
 
     def _localized(self, determinant: Determinant) -> tuple[Determinant, Array]:
-        """Puts its inner shells first and localises the rest. Also returns its Fock matrix."""
+        """The determinant, with inner shells first and the rest localised, and its Fock matrix."""
         fock = determinant.fock()
-        closed, singly, empty = determinant.spaces
+        closed, singly, virtuals = determinant.spaces
         inner, valence = np.hsplit(canonicalize(closed, fock), [self._inner(determinant)])
         local = [self._starts.localized(space, fock) for space in (valence, singly)]
-        return replace(determinant, orbitals=np.hstack([inner, *local, empty])), fock
+        return replace(determinant, orbitals=np.hstack([inner, *local, virtuals])), fock
 
     def _paired(self, determinant: Determinant, fock: Array) -> Iterator[Array]:
         """Orbitals (K, M) in the layout's order: with the best pairs, then with runners-up."""
         surface, broken = determinant.surface, determinant.broken
-        closed, singly, empty = determinant.spaces
+        closed, singly, virtuals = determinant.spaces
         strong, partners, unpaired = couple(surface, singly, fock, broken)
-        # Every pair is now one doubly occupied orbital again, and the partners lead the empty ones.
-        orbitals = np.hstack([closed, strong, unpaired, partners, empty])
+        # Every pair is now one doubly occupied orbital again, and the partners lead the virtuals.
+        orbitals = np.hstack([closed, strong, unpaired, partners, virtuals])
         layout = surface.model.layout
         if layout.pairs == 0:
             yield orbitals
@@ -129,7 +129,7 @@ class Rearrangements:
         inner = closed[:, : self._inner(determinant)]
         deep = int(np.sum(np.diag(inner.T @ fock @ inner) < REARRANGEMENTS.deepest_pair))
         candidates = orbitals[:, deep : layout.doubly_occupied]
-        estimates = pairing.estimate(surface, candidates, empty, fock)
+        estimates = pairing.estimate(surface, candidates, virtuals, fock)
         vacants = np.pad(estimates.vacants, ((0, 0), (broken, 0), (0, 0)))
         whole = candidates.shape[1] - broken
         vacants[whole:] = np.roll(vacants[whole:], 1, axis=2)
@@ -144,7 +144,7 @@ class Rearrangements:
 
 
 def _are_equivalent(one: Transfer, other: Transfer) -> bool:
-    """Whether symmetry relates them. Costs alone can agree by chance, as in the iron atom."""
+    """Whether symmetry relates two transfers. Costs alone can agree by chance, as in iron."""
     return (
         one.kind is other.kind
         and abs(one.cost - other.cost) < REARRANGEMENTS.same_cost

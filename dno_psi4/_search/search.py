@@ -48,7 +48,7 @@ class Search:
         save: Callable[[Progress], None],
         selection_energy: Callable[[SurfacePoint], float] | None = None,
     ) -> None:
-        """With a `selection_energy`, that decides between the lowest minima of close states."""
+        """Any `selection_energy` decides between the lowest minima of close states."""
         self.progress = progress
         self.iterations = 0
         self._descent = descent
@@ -69,7 +69,7 @@ class Search:
         rearrangements: Rearrangements | None,
         adaptive: bool,
     ) -> SurfacePoint:
-        """An `adaptive` search drops starts that are left behind, and ends early if it can."""
+        """The lowest minimum. An `adaptive` search drops lagging starts, and may end early."""
         progress = self.progress
         if progress.best is not None:
             self._confirm(restore(progress.best), "The checkpoint's lowest minimum")
@@ -121,7 +121,7 @@ class Search:
                 self._checkpoint()
 
     def _select_state(self, restore: Callable[[State], SurfacePoint]) -> None:
-        """The winner becomes the only lowest minimum, so that a checkpoint leads back to it."""
+        """Makes the functional's choice the only lowest minimum, so a checkpoint returns to it."""
         progress, lowest = self.progress, self._best
         if self._selection_energy is None or lowest is None or len(progress.candidates) < 2:
             return
@@ -155,7 +155,7 @@ class Search:
             self.progress.minima = [replace(found[0], hits=stored[0].hits), *stored[1:]]
 
     def _checkpoint(self) -> None:
-        """While an unconverged descent is the lowest, a resumed search must go back to it."""
+        """Saves the progress, with any unconverged descent that is lowest as the one under way."""
         if self._unconverged is None or not self._is_lowest(self._unconverged[0].point):
             self._save(self.progress)
         else:
@@ -172,7 +172,7 @@ class Search:
     def _descend(
         self, point: SurfacePoint, observe: Observer, may_drop: bool
     ) -> Outcome[SurfacePoint] | None:
-        """Returns None if the descent was dropped."""
+        """The outcome of one descent, or None if it was dropped."""
 
         def is_dropped(point: SurfacePoint) -> bool:
             return may_drop and self._known(point) is None and self._is_left_behind(point)

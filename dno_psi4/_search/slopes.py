@@ -1,6 +1,6 @@
 """The pairs that are nearest to opening.
 
-A pair that begins to open, with the closed orbital i and the empty one a, changes the energy by Δ
+A pair that begins to open, with the closed orbital i and the virtual one a, changes the energy by Δ
 times its slope
 
     2 (F_aa − F_ii) + 8 M_ii + (ii|ii)' + (aa|aa)' − 4 (ii|aa)' − 4 (ia|ia)'
@@ -33,7 +33,7 @@ class Candidates:
 
     slopes: Array  # (c,), in Eh
     strong: Array  # (K, c), among the closed orbitals
-    vacants: Array  # (K, c), among the empty ones
+    vacants: Array  # (K, c), among the virtual orbitals
 
     @property
     def lowest(self) -> float:
@@ -43,7 +43,7 @@ class Candidates:
 def lowest_slopes(
     point: SurfacePoint, fields: FieldBuilder, valence: int, populations: Populations, margin: float
 ) -> Candidates:
-    """From the `valence` highest closed orbitals. Slopes above the margin are not converged."""
+    """Candidate pairs of the `valence` top closed orbitals, converged only below the margin."""
     if valence == 0 or point.orbitals.shape[1] == point.occupied.shape[1]:
         return Candidates(np.zeros(0), point.orbitals[:, :0], point.orbitals[:, :0])
     problem = PairSlope(point, fields, valence)
@@ -65,17 +65,17 @@ def _not_ruled_out(problem: "PairSlope", vectors: Array, margin: float) -> Array
 
 
 class PairSlope:
-    """A candidate is one row: i in the canonical valence orbitals, then a in the empty ones."""
+    """A candidate is one row: i over the canonical valence orbitals, then a over the virtuals."""
 
     def __init__(self, point: SurfacePoint, fields: FieldBuilder, valence: int) -> None:
         self._trial, self._fields = point.trial, fields
         self._fock, potentials, _ = self._fields.at(point.trial)
         layout = point.surface.model.layout
-        closed, empty = point.orbitals[:, : layout.closed], point.orbitals[:, layout.occupied :]
+        closed, virtuals = point.orbitals[:, : layout.closed], point.orbitals[:, layout.occupied :]
         levels, vectors = np.linalg.eigh(closed.T @ self._fock @ closed)
         self._filled_levels, self._filled = levels[-valence:], closed @ vectors[:, -valence:]
-        self._empty_levels, vectors = np.linalg.eigh(empty.T @ self._fock @ empty)
-        self._empty = empty @ vectors
+        self._virtual_levels, vectors = np.linalg.eigh(virtuals.T @ self._fock @ virtuals)
+        self._virtuals = virtuals @ vectors
         self._spin = self._filled.T @ potentials.by_spin @ self._filled
         thin = OPENING.thin_density**2 / (OPENING.thin_density**2 + potentials.density**2)
         self._by_pi = potentials.by_pi * (1 - thin * (potentials.by_pi > 0))
@@ -84,9 +84,9 @@ class PairSlope:
         self._at_once = self._fields.hybrid.most_pairs or max(layout.occupied, 32) // 2
 
     def orbitals(self, vectors: Array) -> tuple[Array, Array]:
-        """The strongly occupied and the vacant ones, each (K, c)."""
+        """The candidates' strongly occupied and vacant orbitals, each (K, c)."""
         strong, vacants = (vectors[:, part].T for part in self._parts)
-        return self._filled @ strong, self._empty @ vacants
+        return self._filled @ strong, self._virtuals @ vacants
 
     def normalized(self, vectors: Array) -> Array:
         parts = [vectors[:, part] for part in self._parts]
@@ -106,7 +106,7 @@ class PairSlope:
         """A diagonal approximation to each candidate's Hessian."""
         strong, vacants = (vectors[:, part] ** 2 for part in self._parts)
         below = (strong @ self._filled_levels)[:, None] - self._filled_levels
-        above = self._empty_levels - (vacants @ self._empty_levels)[:, None]
+        above = self._virtual_levels - (vacants @ self._virtual_levels)[:, None]
         return 4 * np.hstack([below, above]).clip(0) + OPENING.curvature
 
     def evaluate(self, vectors: Array, bounding: bool = False) -> tuple[Array, Array]:
@@ -115,7 +115,7 @@ class PairSlope:
         quadratic = np.hstack(
             [
                 8 * strong @ self._spin - 2 * strong * self._filled_levels,
-                2 * vacants * self._empty_levels,
+                2 * vacants * self._virtual_levels,
             ]
         )
         groups = np.array_split(vectors, -(-len(vectors) // self._at_once))
@@ -140,12 +140,12 @@ class PairSlope:
             single = semilocal.single_precision
             by_orbital = by_orbital + hybrid.derivatives(unoccupied, partners, single).orbitals
         strong, vacants = np.hsplit(by_orbital, 2)
-        return np.hstack([strong.T @ self._filled, vacants.T @ self._empty])
+        return np.hstack([strong.T @ self._filled, vacants.T @ self._virtuals])
 
     def candidates(self, populations: Populations) -> Array:
         """Bonds with antibonds, lone pairs with their atoms' low orbitals, and frontier pairs."""
         random = Randomness(self._trial.shells, 0)
-        filled, empty = self._filled, self._empty
+        filled, virtuals = self._filled, self._virtuals
         frame = random.frame(filled)
         if filled.shape[1] > OPENING.most_well_localized:
             local = frame @ populations.roughly_localizing_rotation(filled @ frame)
@@ -154,13 +154,13 @@ class PairSlope:
         pairs = []
         for strong, shares in zip(local.T, populations.by_atom(filled @ local).T, strict=True):
             atom = int(shares.argmax())
-            own, low = (populations.on_atom(space, atom) for space in (filled, empty))
+            own, low = (populations.on_atom(space, atom) for space in (filled, virtuals))
             if shares[atom] < OPENING.one_centre:
                 pairs.append(np.r_[strong, low.T @ own @ strong])
             else:
-                well = np.diag(self._empty_levels) - OPENING.attraction * low.T @ low
+                well = np.diag(self._virtual_levels) - OPENING.attraction * low.T @ low
                 pairs += [np.r_[strong, a] for a in lowest_modes(well, OPENING.local_vacants)[1].T]
-        gaps = self._empty_levels - self._filled_levels[:, None]
+        gaps = self._virtual_levels - self._filled_levels[:, None]
         for i, a in zip(
             *np.unravel_index(np.argsort(gaps, None)[: OPENING.frontier], gaps.shape), strict=True
         ):
@@ -174,7 +174,7 @@ class PairSlope:
 def _minimize(
     problem: PairSlope, vectors: Array, margin: float, bounding: bool = False
 ) -> tuple[Array, Array]:
-    """Each candidate has its own L-BFGS, and they share the passes over the integrals and grid."""
+    """Minimises each slope by its own L-BFGS, in shared passes over the integrals and grid."""
     slopes, gradients = problem.evaluate(vectors, bounding)
     history: list[tuple[Array, Array]] = []
     reach = np.full(len(slopes), OPENING.longest_step)

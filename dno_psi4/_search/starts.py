@@ -49,7 +49,7 @@ class Starts:
     def __init__(
         self, surface: Surface, orbitals: Array, energies: Array, valence: int, converged: bool
     ) -> None:
-        """From an SCF's orbitals (K, M), their energies, and its valence pair count."""
+        """Takes an SCF's orbitals (K, M), their energies, and its valence pair count."""
         self._surface = surface
         self._converged = converged
         self.first_orbitals: Array | None = None  # (K, M), once that start has been made

@@ -1,1 +1,1 @@
-"""The equations: the models of the pairs, the functionals, and the terms of the energy."""
+"""The equations: the pair models, the functionals, and the terms of the energy."""

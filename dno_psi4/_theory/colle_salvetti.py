@@ -22,6 +22,7 @@ def _colle_salvetti(
     beta_laplacian: Dual,
     opposite_laplacian: Dual,
 ) -> Dual:
+    """The energy per volume, Eq. (43) of the paper."""
     length = density ** (-1 / 3)
     laplacian = alpha_laplacian + beta_laplacian + opposite_laplacian
     hole = 1 + _B * length**8 * exp(-_C * length) * laplacian

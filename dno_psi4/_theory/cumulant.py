@@ -19,7 +19,7 @@ _LEAST_MINORITY = 1e-8
 
 
 class Weights(NamedTuple):
-    """Of the m active orbitals, which are all but the closed ones; or the derivatives by them."""
+    """The weights of the m active (not closed) orbitals, or a function's derivatives by them."""
 
     occupations: Array  # (m,): w
     spins: Array  # (m,): μ, the part of each occupation that counts as spin density

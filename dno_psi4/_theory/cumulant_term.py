@@ -53,7 +53,7 @@ class CumulantTerm(Term):
         return responses
 
     def _partials(self, trial: Trial, nuclear: bool = False) -> Partials:
-        """The last result is kept."""
+        """The term's energy and partial derivatives. The last result is cached."""
         if nuclear or self._last is None or self._last[0] is not trial:
             self._last = trial, self._compute(trial, nuclear)
         return self._last[1]

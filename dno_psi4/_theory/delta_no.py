@@ -1,4 +1,4 @@
-"""The ΔNO density matrices as functions of the amplitudes: the one place that knows the model.
+"""ΔNO's density matrices as functions of the amplitudes, after Elayan, Gupta and Hollett.
 
 The variables are the amplitudes √Δ, (pairs, vacants). They fix each orbital's coefficient c in its
 pair, which fixes a few factors for each orbital. Every block of the 2-RDM is a sum of products of
@@ -39,14 +39,14 @@ class _Range(IntEnum):
 
 
 def _terms(high_spin: HighSpin) -> Array:
-    """(block, range, factor, factor): the coefficient of each product, symmetrised."""
+    """(block, range, factor, factor): the 2-RDM's coefficients, Eqs. (34)–(36) of the paper."""
     terms = np.zeros((len(Block), len(_Range), len(_Factor), len(_Factor)))
     terms[Block.AA, _Range.BETWEEN_GROUPS, _Factor.ALPHA, _Factor.ALPHA] = 1
     terms[Block.BB, _Range.BETWEEN_GROUPS, _Factor.BETA, _Factor.BETA] = 1
     terms[Block.AB_J, _Range.BETWEEN_GROUPS, _Factor.ALPHA, _Factor.BETA] = 1
     terms[Block.AB_J, _Range.DIAGONAL, _Factor.ONE, _Factor.BETA] = 1
     terms[Block.AB_K, _Range.WITHIN_PAIR, _Factor.COEFFICIENT, _Factor.COEFFICIENT] = 1
-    if high_spin is not HighSpin.NONE:
+    if high_spin is not HighSpin.NONE:  # −κ, Eq. (26) of the paper
         with_open_shell = np.sqrt(0.5) if high_spin is HighSpin.PAPER else 1.0
         terms[Block.AB_K, _Range.BETWEEN_GROUPS, _Factor.PHI, _Factor.PHI] = -1
         terms[Block.AB_K, _Range.BETWEEN_GROUPS, _Factor.OPEN, _Factor.PHI] = -with_open_shell
@@ -58,7 +58,7 @@ _COUPLING_OF_BLOCKS = np.array([[0.5, 0.5, 1.0, 0.0], [-0.5, -0.5, 0.0, 1.0]])
 
 
 class DeltaNO(PairModel):
-    """The paper's model, in which every pair is correlated."""
+    """The paper's pair model, in which every pair is correlated."""
 
     self_consistent = False
 
@@ -107,7 +107,7 @@ class DensityMatrices(Densities):
 
     @property
     def high_spin_weights(self) -> Array:
-        """(n, n): −κ, the high-spin correction's part of the weights of (pq|pq)."""
+        """(n, n): −κ, the high-spin correction's weights of (pq|pq) in Eq. (25) of the paper."""
         return self.blocks[Block.AB_K] * ~self.layout.same_group
 
     def change(self, step: Array) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ class DensityMatrices(Densities):
         return factors[_Factor.ALPHA] + factors[_Factor.BETA], coupling
 
     def coupling_gradient(self, repulsions: Array) -> Array:
-        """(k,): of the two-electron energy, from the integrals (pp|qq) and (pq|pq) as (2, n, n)."""
+        """(k,): the two-electron energy's gradient, from (pp|qq) and (pq|pq) as (2, n, n)."""
         adjoint = self._factor_adjoint(self._model.coupling_terms, repulsions)
         return np.tensordot(adjoint, self._factor_jacobian)
 
@@ -129,7 +129,7 @@ class DensityMatrices(Densities):
         return np.tensordot(adjoint, self._factor_jacobian)
 
     def coupling_hessian(self, repulsions: Array) -> Array:
-        """(k, k): of the two-electron energy, from the same integrals as `coupling_gradient`."""
+        """(k, k): the two-electron energy's Hessian, from (pp|qq) and (pq|pq) as (2, n, n)."""
         model, layout = self._model, self.layout
         jacobian = self._factor_jacobian
         hessian = np.zeros((self.amplitudes.size, self.amplitudes.size))
@@ -141,8 +141,8 @@ class DensityMatrices(Densities):
         adjoint = self._factor_adjoint(model.coupling_terms, repulsions)
         curvature = np.diag(2 * (adjoint[_Factor.ALPHA] + adjoint[_Factor.BETA] * ~layout.is_open))
         curvature -= np.add.outer(adjoint[_Factor.PHI], adjoint[_Factor.PHI]) * model.partners
-        slopes = jacobian[_Factor.COEFFICIENT]
-        hessian += slopes.T @ curvature @ slopes
+        by_amplitude = jacobian[_Factor.COEFFICIENT]
+        hessian += by_amplitude.T @ curvature @ by_amplitude
 
         # ... and a strongly occupied orbital's c is curved in its pair's amplitudes.
         strong = layout.members[:, 0]
@@ -150,7 +150,7 @@ class DensityMatrices(Densities):
             np.tensordot(adjoint, self._factors_by_coefficient)[strong]
             / self.pair_coefficients[strong]
         )
-        hessian -= slopes[strong].T @ (weight[:, None] * slopes[strong])
+        hessian -= by_amplitude[strong].T @ (weight[:, None] * by_amplitude[strong])
         return hessian - np.diag(np.repeat(weight, layout.vacants))
 
     def _combine(self, terms: Array, left: Array) -> Array:
@@ -163,7 +163,7 @@ class DensityMatrices(Densities):
 
     @cached_property
     def _factors_by_coefficient(self) -> Array:
-        """(factor, n, n)"""
+        """(factor, n, n): the derivatives of the factors by the coefficients c."""
         c, partners = self.pair_coefficients, self._model.partners
         result = np.zeros((len(_Factor), c.size, c.size))
         result[_Factor.COEFFICIENT] = np.eye(c.size)
@@ -174,10 +174,12 @@ class DensityMatrices(Densities):
 
     @cached_property
     def _factor_jacobian(self) -> Array:
-        """(factor, n, k)"""
+        """(factor, n, k): the derivatives of the factors by the amplitudes."""
         members = self.layout.members
         variable = np.arange(self.amplitudes.size).reshape(self.amplitudes.shape)
-        slopes = np.zeros((self.pair_coefficients.size, self.amplitudes.size))
-        slopes[members[:, 1:], variable] = -1
-        slopes[members[:, :1], variable] = -self.amplitudes / self.pair_coefficients[members[:, :1]]
-        return self._factors_by_coefficient @ slopes
+        by_amplitude = np.zeros((self.pair_coefficients.size, self.amplitudes.size))
+        by_amplitude[members[:, 1:], variable] = -1
+        by_amplitude[members[:, :1], variable] = (
+            -self.amplitudes / self.pair_coefficients[members[:, :1]]
+        )
+        return self._factors_by_coefficient @ by_amplitude

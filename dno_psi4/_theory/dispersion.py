@@ -14,7 +14,7 @@ HEAVIEST_ELEMENT = 94
 
 @dataclass(frozen=True)
 class Dispersion:
-    """The parameters have their usual names. Ghosts take no part."""
+    """The D3(BJ) correction, with the usual names for its parameters. Ghosts take no part."""
 
     s6: float
     s8: float

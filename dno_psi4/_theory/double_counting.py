@@ -7,7 +7,7 @@ from .functional import Integrand, Settings
 
 
 def double_counting(settings: Settings, coefficient: float, inverse_length: float) -> Integrand:
-    """With the functional's own c, unless the user has set another, and its q."""
+    """The integrand of Eq. (48) of the paper, with c_DC (unless the user set one) and q."""
     if settings.dc_coefficient is not None:
         coefficient = settings.dc_coefficient
 

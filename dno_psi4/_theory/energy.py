@@ -46,7 +46,7 @@ class Energy:
         return replace(self, minimized=(*self.minimized, solvation)) if solvation else self
 
     def evaluate(self, trial: Trial, nuclear_energy: float, differentiate: bool = False) -> Result:
-        """Only the added terms have electronic derivatives at a minimum."""
+        """The energy at a minimum, where only the added terms have electronic derivatives."""
         minimized = [term.evaluate(trial, nuclear=differentiate) for term in self.minimized]
         added = [term.evaluate(trial, differentiate, differentiate) for term in self.added]
         evaluations = minimized + added
@@ -68,10 +68,10 @@ class Energy:
 
 @dataclass(frozen=True)
 class DeltaNOEnergy(Energy):
-    """It also publishes the energy of plain ΔNO, and those of the `companions`."""
+    """ΔNO with any added terms. It also publishes plain ΔNO's energy and the `companions`'."""
 
     minimized: tuple[Term, ...] = DNO_TERMS
-    # By method, the variables that it adds to ΔNO's energy.
+    # For each companion method, the variables that it adds to ΔNO's energy.
     companions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def _with_subtotals(
@@ -95,7 +95,7 @@ def with_functional(
     grid: Callable[[], Iterable[Piece]],
     for_force_constants: bool,
 ) -> Energy:
-    """ΔNO and a functional. A companion has nothing but integrands on the same grid."""
+    """ΔNO plus a functional, Eqs. (28)–(29) of the paper. Companions add only integrands."""
     integrands = dict(functional.integrands)
     if for_force_constants and functional.continuation is not None:
         integrands[_CONTINUATION] = functional.continuation

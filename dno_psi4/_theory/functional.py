@@ -20,7 +20,7 @@ class Settings:
 
     dc_coefficient: float | None  # None for the functional's own
     fhc_scale: float
-    # From the name of a GGA and its variables (5, points) to its energy and slopes (6, points).
+    # Maps a GGA's name and variables (5, points) to its energy and first derivatives (6, points).
     libxc: Callable[[str, Array], Array]
 
 
@@ -38,7 +38,7 @@ class Functional:
     # A small term that takes the corners out of the others. It is added for force constants alone,
     # where each grid point that crosses a corner would be noise.
     continuation: Integrand | None = None
-    # The state that it is made for: the rule for dno_pairs auto, and the model under dno_hsc.
+    # The functional's own state: its rule for dno_pairs auto, and its high-spin correction.
     pairs: str = "bonds"
     high_spin: HighSpin = HighSpin.PAPER
     selects_state: bool = False  # Whether its energy, and not ΔNO's, decides between close states.

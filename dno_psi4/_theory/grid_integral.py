@@ -16,7 +16,7 @@ class GridIntegral(Term):
 
     integrands: Mapping[str, Integrand]
     grid: Callable[[], Iterable[Piece]]
-    # These are only published. They share the pass over the grid, and so cost little.
+    # These integrals are published but not summed. They share the grid pass, so cost little.
     published_only: Mapping[str, Integrand] = field(default_factory=dict)
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:

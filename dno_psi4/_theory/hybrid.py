@@ -13,7 +13,7 @@ from .trial import Trial
 
 
 class HybridRepulsion(CumulantTerm):
-    """The two are one term, since they share each pass over the integrals."""
+    """One term for both Coulomb and exchange, since they share each pass over the integrals."""
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ from .._arrays import Indices, Mask
 
 @dataclass(frozen=True)
 class Layout:
-    """Orbitals lie in the order closed, strong, open, vacant (pair by pair), empty.
+    """Orbitals lie in the order closed, strong, open, vacant (pair by pair), virtual.
 
     The strong ones are the strongly occupied orbitals of the pairs.
     """
@@ -33,7 +33,7 @@ class Layout:
 
     @property
     def occupied(self) -> int:
-        """n, the orbitals that are not empty."""
+        """n, the number of orbitals that are not virtual."""
         return self.reference + self.pairs * self.vacants
 
     def same_electrons(self, other: "Layout") -> bool:
@@ -54,7 +54,7 @@ class Layout:
 
     @cached_property
     def is_held(self) -> Mask:
-        """(pairs,)"""
+        """(pairs,): which pairs are held at Δ = ½."""
         return np.arange(self.pairs) >= self.pairs - self.held
 
     @cached_property
@@ -67,7 +67,7 @@ class Layout:
     def rotations(self, orbitals: int) -> Indices:
         """(R, 2): the rotations (a, p), a > p, that change the energy.
 
-        The n × V rotations into the empty orbitals come first, p by p.
+        The n × V rotations into the virtual orbitals come first, p by p.
         """
         n = self.occupied
         outer_p, outer_a = np.mgrid[:n, n:orbitals].reshape(2, -1)

@@ -25,19 +25,19 @@ class OneElectron(Term):
 
 
 def density_matrix(trial: Trial) -> Array:
-    """(K, K), of both spins."""
+    """(K, K): the density matrix of both spins."""
     return (trial.orbitals * trial.density.occupations) @ trial.orbitals.T
 
 
 def density_change(trial: Trial, change: Change) -> Array:
-    """(K, K): its first-order change."""
+    """(K, K): the first-order change of the density matrix."""
     changed = trial.orbitals * (trial.density.occupation_jacobian @ change.amplitudes)
     changed += 2 * change.orbitals * trial.density.occupations
     return symmetric_part(changed @ trial.orbitals.T)
 
 
 def expectation_derivatives(trial: Trial, applied: Array) -> Derivatives:
-    """Of the expectation value of an operator, given its product (K, n) with the orbitals."""
+    """The derivatives of an operator's expectation value, from its product (K, n) with the φ_p."""
     by_amplitude = np.sum(trial.orbitals * applied, axis=0) @ trial.density.occupation_jacobian
     return Derivatives(2 * applied * trial.density.occupations, by_amplitude)
 
@@ -45,7 +45,7 @@ def expectation_derivatives(trial: Trial, applied: Array) -> Derivatives:
 def expectation_response(
     trial: Trial, change: Change, operator: Array, applied: Array
 ) -> Derivatives:
-    """The first-order change of those, for a fixed operator (K, K)."""
+    """The first-order change of `expectation_derivatives`, for a fixed operator (K, K)."""
     density, jacobian = trial.density, trial.density.occupation_jacobian
     by_orbital = operator @ change.orbitals * density.occupations
     by_orbital += applied * (jacobian @ change.amplitudes)

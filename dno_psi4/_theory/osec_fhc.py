@@ -1,4 +1,4 @@
-"""ΔNO-OF: the opposite-spin exponential cusp and the Fermi-hole correction of docs/paper.md."""
+"""ΔNO-OF, Eq. (37) of the paper: the opposite-spin cusp plus the Fermi-hole correction."""
 
 from math import pi, sqrt
 
@@ -25,6 +25,7 @@ def build(settings: Settings) -> Functional:
 
 
 def _cusp(density: Dual, on_top: Dual) -> Dual:
+    """The opposite-spin exponential cusp's energy per volume, Eqs. (41)–(42) of the paper."""
     x = _CUSP_RANGE * density ** (1 / 3)
     x2 = x * x
     e, r = exp(-0.25 / x2), 1 + erf(0.5 / x)
@@ -33,7 +34,7 @@ def _cusp(density: Dual, on_top: Dual) -> Dual:
 
 
 def _fermi_hole(laplacian: Dual) -> Dual:
-    """Of one spin."""
+    """One spin's Fermi-hole correction per volume, Eqs. (38) and (40) of the paper."""
     exists = laplacian.value >= _VANISHING_LAPLACIAN
     x = _FERMI_RANGE * where(exists, laplacian, 1.0) ** 0.125
     x2 = x * x

@@ -1,4 +1,4 @@
-"""What every model of the pairs has: the amplitudes √Δ fix the occupations and the 2-RDM."""
+"""What every pair model has: the amplitudes √Δ fix the occupations and the 2-RDM."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class PairModel(ABC):
 
     layout: Layout
     high_spin: HighSpin = HighSpin.PAPER
-    self_consistent: ClassVar[bool]  # A stored state records its model by this flag.
+    self_consistent: ClassVar[bool]  # A stored state records its pair model by this flag.
 
     @abstractmethod
     def at(self, amplitudes: Array) -> "Densities":
@@ -37,21 +37,21 @@ class PairModel(ABC):
 
 
 class Densities(ABC):
-    """A model's density matrices at k given amplitudes. All models have the same 1-RDM."""
+    """A pair model's density matrices at k amplitudes. Every pair model has the same 1-RDM."""
 
     def __init__(self, layout: Layout, amplitudes: Array) -> None:
         self.layout, self.amplitudes = layout, amplitudes
         c = np.ones(layout.occupied, amplitudes.dtype)
         c[layout.members[:, 0]] = np.sqrt(1 - (amplitudes**2).sum(axis=1))
         c[layout.members[:, 1:]] = -amplitudes
-        self.pair_coefficients = c  # (n,)
+        self.pair_coefficients = c  # (n,): Eqs. (4)–(6) of the paper
         self.alpha = c**2  # (n,)
         self.beta = self.alpha * ~layout.is_open
         self.occupations = self.alpha + self.beta  # w
 
     @classmethod
     def of(cls: type[D], densities: "Densities") -> D:
-        """The same object, for code that serves only this class's model."""
+        """The densities, cast to this class, for code that serves only one pair model."""
         assert isinstance(densities, cls)
         return densities
 

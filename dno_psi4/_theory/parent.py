@@ -11,11 +11,11 @@ from .._integrals.hybrid import ExchangeOperator
 
 class DispersionForm(Protocol):
     def energy(self, shells: Shells) -> float:
-        """In Eh."""
+        """The dispersion energy in Eh."""
         ...
 
     def gradient(self, shells: Shells) -> Array:
-        """(atoms, 3), in Eh/bohr."""
+        """(atoms, 3): the dispersion energy's gradient, in Eh/bohr."""
         ...
 
 
@@ -25,7 +25,7 @@ class Parent:
     operator: ExchangeOperator  # of its exact exchange
     semilocal: _core.Semilocal
     dispersion: DispersionForm | None
-    calls_libxc: bool  # Whether the core does so itself, on all threads, and not through Psi4.
-    # For a meta-GGA, local exchange, which orders its virtual orbitals. Its own potential can be
+    calls_libxc: bool  # Whether the core calls Libxc itself, on all threads, and not through Psi4.
+    # Local exchange, which orders a meta-GGA's virtual orbitals. The meta-GGA's potential can be
     # singular where τ vanishes, as in the middle of a stretched bond, and then hides the antibond.
     local: _core.Semilocal | None

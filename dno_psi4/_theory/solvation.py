@@ -19,14 +19,14 @@ from .trial import Change, Trial
 
 
 class Reaction(NamedTuple):
-    """Of the continuum, in equilibrium with the nuclei and one density."""
+    """The continuum's reaction, in equilibrium with the nuclei and one density."""
 
     energy: float  # Eh
     potential: Array  # (K, K): its derivative by the density matrix
 
 
 class Continuum(ABC):
-    """Its energy is quadratic in the density matrix (K, K) of both spins."""
+    """A continuum whose energy is quadratic in the density matrix (K, K) of both spins."""
 
     noise = 0.0  # Eh: what an iterative solution leaves uncertain of the energy
 
@@ -38,19 +38,19 @@ class Continuum(ABC):
         """(K, K): the potential's change. If `optical`, only the solvent's electrons follow."""
 
     def gradient(self, density: Array) -> Array | float:
-        """(atoms, 3), at a fixed density matrix. It is NaN for a model that has none."""
+        """(atoms, 3): the gradient at a fixed density matrix, or NaN if the continuum has none."""
         return np.nan
 
 
 class RoughResponse(Protocol):
-    """A cheap model of how the continuum follows a change of the density."""
+    """The approximate response of the continuum to a change of the density."""
 
     def potential(self, change: Array) -> Array:
-        """(K, K), for a change (K, K) of the density matrix."""
+        """(K, K): the potential that a change (K, K) of the density matrix induces."""
         ...
 
     def transfer_energies(self, sources: Array, targets: Array) -> Array:
-        """(s, t): what it gains once an electron has moved between orbitals (K, s) and (K, t)."""
+        """(s, t): the solvation energy of moving an electron from orbitals (K, s) to (K, t)."""
         ...
 
 
@@ -59,11 +59,11 @@ class Solvation(Term):
     variable: str
     continuum: Continuum
     approximation: RoughResponse
-    is_optical: bool = False  # of its response
+    is_optical: bool = False  # Whether only the solvent's electrons respond.
     _last: tuple[Array, Reaction] | None = field(default=None, repr=False)
 
     def reaction(self, density: Array) -> Reaction:
-        """The last is kept."""
+        """The continuum's reaction to a density matrix. The last result is cached."""
         if self._last is None or not np.array_equal(self._last[0], density):
             self._last = density, self.continuum.reaction(density)
         return self._last[1]
@@ -107,7 +107,7 @@ def solvation_in(terms: Iterable[Term]) -> Solvation | None:
 
 @dataclass(frozen=True)
 class _Expansion(Continuum):
-    """The true reaction to one density, and the model's to any change of it."""
+    """The true reaction to one density, and the approximate response to any change of it."""
 
     density: Array
     known: Reaction

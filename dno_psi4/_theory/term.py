@@ -25,7 +25,7 @@ class Level(Enum):
 
 
 class Derivatives(NamedTuple):
-    """Of an energy in Eh, by the electronic variables."""
+    """An energy's derivatives by the electronic variables, in Eh."""
 
     orbitals: Array  # (K, n): by the orbital coefficients, with no constraint on them
     amplitudes: Array  # (k,)
@@ -40,8 +40,8 @@ class NuclearGradient(NamedTuple):
 
     explicit: Array | float = 0.0  # (atoms, 3), in Eh/bohr
     core: Array | float = 0.0  # (K, K): the weights of the core Hamiltonian's elements
-    repulsions: Array | float = 0.0  # (2, n, n): those of (pp|qq) and (pq|pq)
-    # (2, n, n): those of the same integrals' change with the orbitals, in a `nuclear_response`.
+    repulsions: Array | float = 0.0  # (2, n, n): the weights of (pp|qq) and (pq|pq)
+    # (2, n, n): the weights of those integrals' change with the orbitals, in a `nuclear_response`.
     repulsion_changes: Array | float = 0.0
     long_range_repulsions: Array | float = 0.0  # (2, n, n): with the operator erf(ωr)/r
 
@@ -94,7 +94,7 @@ class Term(ABC):
         return changed._replace(repulsion_changes=gradient(trial).repulsions)
 
     def at(self, level: Level) -> "Term":
-        """The same term at a lower level of accuracy, or itself if it has none."""
+        """This term at a lower level of accuracy, or itself if it has no such level."""
         return self
 
     def surrogate(self, trial: Trial) -> "Term":

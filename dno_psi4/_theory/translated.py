@@ -9,7 +9,7 @@ import numpy as np
 from .._numerics.dual import Dual, chain, clip
 from .functional import Functional, Settings
 
-_UNPOLARIZED = 1e-10  # ζ², below which its root's slope would magnify rounding errors
+_UNPOLARIZED = 1e-10  # ζ², below which its root's derivative would magnify rounding errors
 _SECANT = 1e-4  # in ζ²
 
 
@@ -34,8 +34,8 @@ def _hybrid(label: str, parts: tuple[str, ...], fraction: float, settings: Setti
         products = (up * up, up * down, down * down)
         variables = [up * density, down * density, *(part * gradient_squared for part in products)]
         values = np.array([variable.value for variable in variables])
-        energy, *slopes = np.sum([settings.libxc(part, values) for part in parts], axis=0)
-        return (1 - fraction) * chain(energy, *zip(slopes, variables, strict=True))
+        energy, *derivatives = np.sum([settings.libxc(part, values) for part in parts], axis=0)
+        return (1 - fraction) * chain(energy, *zip(derivatives, variables, strict=True))
 
     def integrand(density: Dual, gradient_squared: Dual, on_top: Dual) -> Dual:
         # The high-spin correction can make the on-top density negative, and so ζ more than 1.
@@ -43,7 +43,7 @@ def _hybrid(label: str, parts: tuple[str, ...], fraction: float, settings: Setti
         return polarized(density, gradient_squared, zeta_squared)
 
     def continuation(density: Dual, gradient_squared: Dual, on_top: Dual) -> Dual:
-        """Goes on in a straight line where ζ² is negative, and the integrand turns a corner."""
+        """The integrand's straight continuation past its corner, to negative ζ²."""
         low, high = (
             polarized(density, gradient_squared, Dual(np.full_like(density.value, x), {}))
             for x in (_UNPOLARIZED, _UNPOLARIZED + _SECANT)

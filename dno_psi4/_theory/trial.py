@@ -27,7 +27,7 @@ class Trial:
 
     shells: Shells
     core_hamiltonian: Array  # (K, K)
-    source: Integrals  # It holds the integrals over one set of orbitals at a time.
+    source: Integrals  # holds the integrals over one set of orbitals at a time
     model: PairModel
     orbitals: Array  # (K, n), C-contiguous
     amplitudes: Array  # (pairs, vacants): √Δ
@@ -67,7 +67,7 @@ class Trial:
     def potential(self, weights: Array) -> Array:
         """(K, n): column p is Σ_q (A_pq J^q + B_pq K^q) φ_p, for weights (A, B) as (2, n, n)."""
         potential, repulsions = self.integrals.terms(weights)
-        if self._repulsions is None:  # They come with any potential at no cost.
+        if self._repulsions is None:  # Any potential brings these integrals at no cost.
             self._repulsions = repulsions
         return potential
 
@@ -81,5 +81,5 @@ class Trial:
 
     @cached_property
     def repulsion_hessian(self) -> Array:
-        """(k, k): of ΔNO's two-electron energy by the amplitudes, at fixed orbitals."""
+        """(k, k): the Hessian of ΔNO's two-electron energy by the amplitudes, at fixed orbitals."""
         return DensityMatrices.of(self.density).coupling_hessian(self.repulsions)

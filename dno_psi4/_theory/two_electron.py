@@ -22,7 +22,7 @@ class RepulsionTerm(Term):
         """(k,): the energy's derivatives at fixed integrals (2, n, n)."""
 
     def variables(self, energy: float) -> dict[str, float]:
-        """What the term publishes."""
+        """The variables that the term publishes."""
         return {}
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
@@ -38,7 +38,7 @@ class RepulsionTerm(Term):
 
 
 class TwoElectron(RepulsionTerm):
-    """The energy of ΔNO's two-electron density matrix, with its high-spin correction."""
+    """The two-electron part of ΔNO's energy, Eqs. (7)–(26) of the paper."""
 
     def weights(self, density: DensityMatrices) -> Array:
         return density.coupling

@@ -26,12 +26,12 @@ def _valence_shell(atomic_number: int) -> tuple[int, int] | None:
 
 
 def valence_electrons(atomic_number: int) -> int:
-    """Of an atom. In the f block, those of its s shell."""
+    """An atom's valence electrons. In the f block, only the s shell counts."""
     return (_valence_shell(atomic_number) or (2, 1))[0]
 
 
 def is_transition_metal(atomic_number: int) -> bool:
-    """Whether it lies in the d or the f block, and may have an open shell there."""
+    """Whether the element lies in the d or the f block, and may have an open shell there."""
     shell = _valence_shell(atomic_number)
     return shell is None or shell[1] == 6
 
@@ -83,8 +83,8 @@ class Electrons:
         filled = self.valence_pairs()
         if rule == "valence":
             return filled
-        empty = sum(m for _, m in shells) - filled - self.unpaired
-        return max(0, min(filled, empty - _holes(shells, self.charge)))
+        virtuals = sum(m for _, m in shells) - filled - self.unpaired
+        return max(0, min(filled, virtuals - _holes(shells, self.charge)))
 
 
 def choose_layout(

@@ -33,7 +33,7 @@ def call(function: Callable[..., T], *arguments: Any) -> T:
 
 @cache
 def _delegate(owner: int) -> tuple["subprocess.Popen[bytes]", Connection]:
-    """One for each `owner`, since a further fork inherits the cache."""
+    """The delegate of one process. `owner` keys the cache, which a further fork inherits."""
     ours, theirs = multiprocessing.Pipe()
     with theirs:
         command = [sys.executable, "-c", _PROGRAM, str(theirs.fileno()), *map(str, sys.path)]
@@ -41,7 +41,7 @@ def _delegate(owner: int) -> tuple["subprocess.Popen[bytes]", Connection]:
 
 
 def serve() -> None:
-    """The delegate's life, which ends with the worker's."""
+    """The delegate's main loop, which ends when the worker does."""
     with Connection(int(sys.argv[1])) as connection, suppress(EOFError, ConnectionError):
         while True:
             function, arguments = connection.recv()

@@ -7,7 +7,7 @@ from .._errors import ValidationError
 
 
 def check_writable(directory: Path) -> None:
-    """It need not exist yet."""
+    """Refuses a directory that cannot be written or, if it does not exist yet, made."""
     if directory.exists() and not directory.is_dir():
         raise archive.refusal(directory, "is not a directory, as dno_checkpoint must be here")
     archive.check_writable(directory if directory.exists() else directory.resolve().parent)

@@ -45,7 +45,7 @@ def checked_executor(given: Any) -> Executor | None:
 
 
 def runner(executor: Executor | None) -> Runner:
-    """Its workers get the settings that Psi4 has now."""
+    """A function that runs tasks. The executor's workers get the settings that Psi4 has now."""
     return (
         _run_here if executor is None else partial(_run_on, executor, portable.Settings.current())
     )

@@ -40,6 +40,6 @@ def _symmetric_part(hessian: Array, molecule: Any) -> Array:
     combinations = core.CdSalcList(molecule, 0xFF, False, False)  # all irreps, nothing projected
     rows = to_array(combinations.matrix())
     irreps = np.array([each.irrep_index() for each in combinations])
-    # They are weighted by the masses, which are equal among equivalent atoms.
+    # The rows are weighted by the masses, which are equal among equivalent atoms.
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     return rows.T @ (rows @ hessian @ rows.T * np.equal.outer(irreps, irreps)) @ rows

@@ -36,7 +36,7 @@ class Molecule:
 
     @classmethod
     def of(cls, given: Any, as_typed: bool) -> "Molecule":
-        """From a Psi4 molecule or a geometry string; `as_typed` keeps the frame of the input."""
+        """A snapshot of a Psi4 molecule or geometry string. `as_typed` keeps the input's frame."""
         if isinstance(given, str):
             active = core.get_active_molecule()
             try:
@@ -54,7 +54,7 @@ class Molecule:
 
     @classmethod
     def fixed(cls, numbers: Indices, geometry: Array, charge: int, multiplicity: int) -> "Molecule":
-        """In C1 and in the frame given. Its units are Å, which ddx_radii then have too."""
+        """A molecule in C1 and in the frame given. Its units, and so those of ddx_radii, are Å."""
         molecule = core.Molecule.from_arrays(
             elez=numbers.tolist(),
             geom=geometry.round(_DECIMALS) * psi4.constants.bohr2angstroms,
@@ -68,12 +68,12 @@ class Molecule:
         return cls.of(molecule, as_typed=False)
 
     def at(self, geometry: Array) -> "Molecule":
-        """In C1, at another geometry (atoms, 3) which Psi4 will not move."""
+        """This molecule in C1, at another geometry (atoms, 3) which Psi4 will not move."""
         return self.of(in_c1(self.build(), geometry.round(_DECIMALS)), as_typed=False)
 
     @property
     def species(self) -> str:
-        """Equal for molecules that differ in nothing but their geometry."""
+        """A key that is equal for molecules that differ in nothing but their geometry."""
         parts = ("elez", "elbl", "real", "molecular_charge", "molecular_multiplicity")
         return str([np.asarray(self.description[part]).tolist() for part in parts])
 
@@ -157,7 +157,7 @@ def _blocks() -> dict[str, Any]:
 
 
 def _changed_options() -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """The global ones, and by module the local ones."""
+    """The global options that were changed, and by module the local ones."""
     everywhere = filter(core.has_global_option_changed, core.get_global_option_list())
     options = {name: core.get_global_option(name) for name in everywhere if name != "EXTERN"}
     return options, {
@@ -209,7 +209,7 @@ def borrowed(settings: Settings) -> Iterator[Callable[[], str]]:
 
 
 def use_threads(count: int) -> None:
-    """OpenMP keeps a count for each thread, so one that is not the main thread must set its own."""
+    """Sets the thread count, which OpenMP keeps separately for each calling thread."""
     core.set_num_threads(count, quiet=True)
 
 
@@ -220,7 +220,7 @@ def is_forked() -> bool:
 
 def calculate(driver: str, method: str, molecule: Molecule, keywords: Mapping[str, Any]) -> Any:
     """The wavefunction, from the driver "energy" or "gradient"."""
-    # At some global values of these, Psi4's driver takes finite differences of its own, and returns
+    # At some global values of these options, Psi4's driver takes finite differences, and returns
     # a wavefunction without orbitals. It does not look at the values that are local to the SCF.
     hidden: dict[str, Any] = {}
     for name, plain in (("RELATIVISTIC", "NO"), ("SCF_TYPE", "DF")):

@@ -15,9 +15,9 @@ from .._driver.options import PREFIX, Options
 from .._psi4 import compat, dispersion, grid, parent
 from .._psi4.options import psi4s_defaults
 
-# It rises with each release that corrects some energies. Saved points without one have 0.
+# The revision rises with each release that corrects energies. Saved points without one have 0.
 REVISION = 1
-# These leave a finished point as it is, so a batch may be resumed with other values.
+# These options leave a finished point as it is, so a batch may be resumed with other values.
 HARMLESS = ("dno_checkpoint", "dno_maxiter", "maxiter", "print", "debug", "reference")
 _SWITCHES = {"ddx": "ddx_", "pcm": "pcm_", "perturb_h": "perturb_"}  # and the options they govern
 # Setting one of these changes the calculation, even to the value that Psi4 shows as its default.
@@ -30,7 +30,7 @@ def keywords_of(options: Options) -> dict[str, Any]:
 
 
 def differences(saved_recipe: str, recipe: str, pure: bool) -> list[str]:
-    """Between two recipes in JSON. `pure` says which functions the saved basis set has."""
+    """How two recipes in JSON differ. `pure` says which functions the saved basis set has."""
     if saved_recipe == recipe:
         return []
     saved, wanted = (_in_effect(json.loads(text), pure) for text in (saved_recipe, recipe))

@@ -49,7 +49,7 @@ class Request:
 
     @classmethod
     def parse(cls, caller: str, name: Any, keywords: Mapping[str, Any]) -> "Request":
-        """`caller` is the public name for the error messages."""
+        """The checked request. `caller` is the public function's name, for the error messages."""
         method, slash, basis = str(name).strip().lower().partition("/")
         if method not in all_methods():
             raise ValidationError(

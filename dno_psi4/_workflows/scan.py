@@ -109,7 +109,7 @@ def scan(
 
 
 def _read_molecules(molecules: Any, as_typed: bool) -> list[portable.Molecule | Exception]:
-    """Each one as it is when its turn comes, or else what is wrong with its geometry."""
+    """Each molecule as it is when its turn comes, or else what is wrong with its geometry."""
     if isinstance(molecules, str | bytes | os.PathLike) or not isinstance(molecules, Iterable):
         raise ValidationError("A scan takes a list of Psi4 molecules or geometry strings.")
     read: list[portable.Molecule | Exception] = []
@@ -153,7 +153,7 @@ def _check(
 def _keep_saved_pairs(
     sites: Sequence[Site], species: Mapping[str, Species], tell: Callable[[str], None]
 ) -> None:
-    """A curve must have one number of pairs, even if the rule that counts them has changed."""
+    """Holds new points to the saved points' number of pairs, as a curve must have only one."""
     saved = {site.molecule.species: site.best.state.layout.pairs for site in sites if site.best}
     for name, pairs in saved.items():
         if species[name].pairs not in (None, pairs):
@@ -222,7 +222,7 @@ def _point(entry: Site | Failure) -> ScanPoint:
 
 
 def _pass_on_warnings(entries: Sequence[Site | Failure]) -> None:
-    """Those of the solutions that were kept: each kind once, with its points and its first text."""
+    """Issues the kept solutions' warnings: each kind once, with its points and its first text."""
     found: dict[str, dict[int, str]] = defaultdict(dict)
     for number, entry in enumerate(entries, start=1):
         if isinstance(entry, Site) and entry.best is not None:

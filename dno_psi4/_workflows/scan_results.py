@@ -131,7 +131,7 @@ class Scan(Sequence[ScanPoint]):
         return ax.figure
 
     def _coordinate(self, x: ArrayLike | None, label: str | None) -> tuple[NDArray[Any], str]:
-        """(points,), and its name."""
+        """The points' coordinates (points,), and the coordinate's name."""
         values = np.arange(1, len(self) + 1) if x is None else np.asarray(x)
         if values.shape != (len(self),) or values.dtype.kind not in "iuf":
             raise ValidationError(f"x must be {len(self)} numbers, one for each point of the scan.")

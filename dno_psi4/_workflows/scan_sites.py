@@ -60,7 +60,7 @@ class Site:
         return self._untried([Start(self)])
 
     def carried_starts(self) -> list[Start]:
-        """One from each neighbour whose present solution has not been tried here."""
+        """A start from each neighbour whose present solution has not been tried here."""
         return self._untried(self._from_neighbours())
 
     def record(self, start: Start, result: Solution | Failure) -> bool:

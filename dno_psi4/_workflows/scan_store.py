@@ -26,7 +26,7 @@ FORMAT_VERSION = 1
 
 
 class Store:
-    """Opening one checks every point in it, and changes none."""
+    """A scan's directory. Opening it checks every saved point, and changes none."""
 
     def __init__(self, directory: Path, recipe: Mapping[str, Any]) -> None:
         """`recipe` is all that the energies depend on beside the molecules, in JSON's types."""

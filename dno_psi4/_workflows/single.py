@@ -17,7 +17,7 @@ _Result = tuple[Any, State, dict[str, Any]]  # the wavefunction, its state, and 
 def run(
     driver: str, request: Request, molecule: portable.Molecule, guess: State | None, file: str
 ) -> _Result:
-    """The output goes to `file` unless Psi4 has one. A forked process gets no wavefunction."""
+    """Runs one job, with output to `file` unless Psi4 has one. A fork gets no wavefunction."""
     keywords = request.keywords(guess) | {"dno_checkpoint": request.options.checkpoint}
     job = Purpose(is_brief=guess is not None), driver, request.method, molecule, keywords
     destination = output.sent_to(file) if output.prints_to_terminal() else nullcontext()

@@ -55,7 +55,7 @@ class Stencil:
 
     @property
     def steps(self) -> Array:
-        """(displacements, 3 atoms), direction by direction."""
+        """(displacements, 3 atoms): the steps, direction by direction."""
         lengths = [sign * k * self.size for k in STENCILS[self.points] for sign in (1, -1)]
         steps = self.directions[:, None] * np.array(lengths)[:, None]
         return steps.reshape(-1, self.geometry.size)
@@ -76,14 +76,14 @@ class Stencil:
         return symmetric_part(hessian), by_dipole
 
     def polarizability_derivatives(self, centre: Sample, samples: list[Sample]) -> Array:
-        """(3 atoms, 3, 3)"""
+        """(3 atoms, 3, 3): the polarizability's derivatives by the nuclear positions."""
         tensors = np.array([sample.polarizability for sample in (centre, *samples)])
         turned = [2 * symmetric_part(np.cross(axis, tensors[0])) for axis in _axes(self.geometry)]
         slopes = self._slopes(tensors[1:], np.zeros((3, 9)), [each.ravel() for each in turned])
         return slopes.reshape(-1, 3, 3)
 
     def _slopes(self, values: ArrayLike, by_translation: Array, by_rotation: list[Array]) -> Array:
-        """(3 atoms, ·): from a quantity's values at the steps, and its rigid motions' slopes."""
+        """(3 atoms, ·): a quantity's derivatives, from its steps' values and its rigid motions."""
         weights = [sign * w / self.size for w in STENCILS[self.points].values() for sign in (1, -1)]
         motions = self.directions
         slopes = weights @ np.reshape(values, (-1, len(weights), by_translation.shape[1]))

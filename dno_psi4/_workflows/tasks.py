@@ -26,7 +26,7 @@ class Task:
 @dataclass(frozen=True, eq=False)
 class Solution:
     state: State
-    minimized_energy: float  # It ranks the solutions at one geometry.
+    minimized_energy: float  # ranks the solutions at one geometry
     variables: dict[str, float | Array]
     shares: Array  # (pairs, atoms): each atom's share of each pair
     warnings: dict[str, str] = field(default_factory=dict)  # by kind, for the caller to issue

@@ -23,7 +23,7 @@ from .stencil import Sample, Stencil
 from .tasks import Failure
 from .vibration_store import Store, Work
 
-# These act on the Hessian once it is there, so saved work serves for any of their values.
+# These options act on the finished Hessian, so saved work serves for any of their values.
 _AFTERWARDS = (
     *("t", "p", "rotational_symmetry_number"),
     *("normal_modes_write", "hessian_write", "writer_file_label"),
@@ -99,7 +99,7 @@ def vibrations(
         ):
             warn(tell, "saved dipoles", _UNRELAXED_DIPOLES)
         start = work.centre or _with_given_occupation(request, given, store)
-        with overriding(docc=None, socc=None):  # They count by irrep, and all else runs in C1.
+        with overriding(docc=None, socc=None):  # These count by irrep, and all else runs in C1.
             run = runner(executor)
             with serving(purpose):
                 wfn = _centre(request, given, start, work, store)
