@@ -33,7 +33,7 @@ struct PartialTerms {
   Buffer<> coulomb;
   Buffer<> exchange;
 
-  // For so many sets of terms, one below the other.
+  // Holds `sets` sets of terms, one below the other.
   PartialTerms(Index k, Index n, Index sets = 1)
       : potential(sets * k, n), coulomb(sets * n, n), exchange(sets * n, n) {}
 

@@ -1,4 +1,4 @@
-// The two-electron energy Σ A_pq (pp|qq) + B_pq (pq|pq) and its derivatives, from fitted integrals.
+// The two-electron energy Σ A_pq (pp|qq) + B_pq (pq|pq) and its derivatives, density-fitted.
 //
 // The fitting functions can come in blocks, whose results add up. `half` is the output of
 // half_transform, and TwoElectronTerms must be zero on entry.
@@ -22,7 +22,7 @@ struct TwoElectronTerms {
 
 void add_fitted_terms(Stack<const double> half, Coupling coupling, TwoElectronTerms terms);
 
-// The same terms and their response to b displacements, in one pass that stores nothing, with
+// Adds the terms and their response to b displacements, in one pass that stores nothing, with
 // products in the precision T. The orbitals (1 + b, K, n) and the couplings (2 + 2b, n, n) are
 // followed by their changes, and the terms get theirs below them. There may be no orbitals.
 // The pass also adds to `coulomb` the Coulomb matrices of any `densities`, in double precision.
@@ -32,7 +32,7 @@ void add_fitted_pass(const Tiling& tiling, ConstMatrix integrals, Stack<const do
                      Stack<const double> couplings, TwoElectronTerms terms, ConstMatrix densities,
                      Matrix coulomb);
 
-// The first-order change of those terms when the orbitals change by `change` (K, n) and the
+// The first-order change of the terms when the orbitals change by `change` (K, n) and the
 // coupling by `coupling_change`: the heavy part of a Hessian-vector product. T is the precision of
 // the matrix products, and S that of the stored integrals. 2 K² n + 6 K n² flops a row.
 template <class T, class S>
@@ -40,7 +40,7 @@ void add_fitted_response(const Tiling& tiling, View<const S> integrals, Stack<co
                          ConstMatrix orbitals, ConstMatrix change, Coupling coupling,
                          Coupling coupling_change, TwoElectronTerms terms);
 
-// The whole change of those terms, to all orders, which is also added to `half`. `midway` is the
+// The whole change of the terms, to all orders, which is also added to `half`. `midway` is the
 // orbitals plus half of `change`, and `coupling` the one after its change. The error of single
 // precision is a share of the change, not of the terms.
 void add_fitted_advance(const Tiling& tiling, View<const float> integrals, Stack<float> half,

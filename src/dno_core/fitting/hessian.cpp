@@ -44,18 +44,18 @@ void rotation_hessian(const HessianTerms& terms, View<const std::int64_t> rotati
 
 template <class S>
 void factor_blocks(const BlockTerms<S>& terms, double least_shift, Stack<double> factors) {
-  const Index k = terms.empty.rows;
-  const Index v = terms.empty.cols;
+  const Index k = terms.virtuals.rows;
+  const Index v = terms.virtuals.cols;
   Converter<S, double> convert(k, v);
-  const View<const S> empty = convert(terms.empty);
+  const View<const S> virtuals = convert(terms.virtuals);
   struct Scratch {
     Buffer<S> half;
     Buffer<S> own;
     Buffer<> block;
   };
   parallel_for(terms.own.count, Scratch{{k, v}, {v, v}, {v, v}}, [&](Index p, Scratch& s) {
-    blas::multiply(terms.own[p], empty, s.half.view());
-    blas::multiply_tn_lower(empty, s.half.view(), s.own.view());
+    blas::multiply(terms.own[p], virtuals, s.half.view());
+    blas::multiply_tn_lower(virtuals, s.half.view(), s.own.view());
     for (Index a = 0; a < v; ++a) {
       for (Index b = 0; b <= a; ++b) {
         s.block(a, b) = s.block(b, a) = s.own(a, b) + terms.scales[p] * terms.shared(a, b);

@@ -22,11 +22,11 @@ struct HessianTerms {
 void rotation_hessian(const HessianTerms& terms, View<const std::int64_t> rotations,
                       Matrix hessian);
 
-// Block p is emptyᵀ own[p] empty + scales[p] shared − offsets[p].
+// Block p is virtualsᵀ own[p] virtuals + scales[p] shared − offsets[p].
 template <class S>
 struct BlockTerms {
   Stack<const S> own;     // [p] (K, K)
-  ConstMatrix empty;      // (K, V)
+  ConstMatrix virtuals;   // (K, V)
   ConstMatrix shared;     // (V, V)
   const double* scales;   // (n)
   const double* offsets;  // (n)

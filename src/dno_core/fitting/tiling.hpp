@@ -66,7 +66,7 @@ class Tiling {
   [[nodiscard]] Index functions() const { return functions_; }
   [[nodiscard]] bool is_packed() const { return !kept_.empty(); }
   [[nodiscard]] Index tiled_size() const { return tiled_size_; }
-  // Of a matrix as it is stored.
+  // The number of elements that a matrix stores.
   [[nodiscard]] Index size() const {
     return is_packed() ? static_cast<Index>(kept_.size()) : tiled_size_;
   }
@@ -85,7 +85,7 @@ class Tiling {
     multiply(matrix, columns, {0, functions_}, product);
   }
 
-  // The same for columns that are zero outside the rows of their `support`.
+  // The tiled matrix times columns that are zero outside the rows of their `support`.
   template <class T>
   void multiply(const T* matrix, View<const T> columns, Range support, View<T> product) const {
     set_zero(product);
@@ -105,7 +105,7 @@ class Tiling {
     }
   }
 
-  // The rows of that product that need not be zero.
+  // The rows of a product that need not be zero, for columns with this `support`.
   [[nodiscard]] Range reach(Range support) const {
     Range reached = support;
     for (const Tile& t : tiles_) {

@@ -15,7 +15,7 @@ namespace dno {
 void half_transform(const Tiling& tiling, ConstMatrix integrals, ConstMatrix orbitals,
                     Stack<double> half);
 
-// From half-transformed exact integrals, coulomb[p n + q] = (pq|μν) and
+// Finishes the transformation of exact integrals: coulomb[p n + q] = (pq|μν) and
 // exchange[p n + q] = (pμ|qν), each (K, K).
 void finish_exact_transform(Stack<const double> half, ConstMatrix orbitals, Stack<double> coulomb,
                             Stack<double> exchange);
@@ -24,12 +24,12 @@ void finish_exact_transform(Stack<const double> half, ConstMatrix orbitals, Stac
 // the orbitals `left` (K, n).
 void symmetric_products(Stack<const double> half, ConstMatrix left, Matrix packed);
 
-// result[Q] (rows, columns) = C relaxed_Q Cᵀ + X plain_Q Cᵀ + C plain_Q Xᵀ, for weights packed like
-// that. `left` (rows, 2 n) is those rows of (C X), and `right` (2 n, columns) is part of (C X)ᵀ.
+// result[Q] (rows, columns) = C relaxed_Q Cᵀ + X plain_Q Cᵀ + C plain_Q Xᵀ, for weights packed as
+// above. `left` (rows, 2 n) is those rows of (C X), and `right` (2 n, columns) is part of (C X)ᵀ.
 void back_transform(ConstMatrix plain, ConstMatrix relaxed, ConstMatrix left, ConstMatrix right,
                     Stack<double> result);
 
-// The same where X is zero: result[Q] = left (rows, n) weights_Q right (n, columns).
+// The back-transformation where X is zero: result[Q] = left (rows, n) weights_Q right (n, columns).
 void back_transform_unrelaxed(ConstMatrix weights, ConstMatrix left, ConstMatrix right,
                               Stack<double> result);
 

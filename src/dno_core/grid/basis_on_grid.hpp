@@ -16,9 +16,9 @@ template <class T>
 struct GridBatch {
   Index first;   // point
   Index count;   // of points
-  Lane weights;  // They are zero for the padding.
+  Lane weights;  // zero for the padding
   NearFunctions<T> functions;
-  BasisOnBatch* source;  // that evaluated them, or null if they are tabulated
+  BasisOnBatch* source;  // the functions' evaluator, or null if they are tabulated
 };
 
 class BasisOnGrid {

@@ -20,7 +20,7 @@ struct Box {
   Point* first;
   Point* last;
 
-  // It lies between two batches, and is `first` if the box holds only one.
+  // The middle lies between two batches, and is `first` if the box holds only one.
   [[nodiscard]] Point* middle() const {
     const Index batches = (last - first + batch_size - 1) / batch_size;
     return first + batches / 2 * batch_size;

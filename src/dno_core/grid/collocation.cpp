@@ -59,7 +59,7 @@ struct CenterOnBatch {
 // derivative of R by r²/2, ∂R/∂x = x R_1, and every derivative of P R follows.
 class ShellOnBatch {
  public:
-  // With the first `orders` of the R_k.
+  // Evaluates the first `orders` of the R_k.
   ShellOnBatch(const Shell& shell, CenterOnBatch& center, int orders, double reach)
       : l_(shell.l), offset_(center.offset), r2_(center.r2), powers_(center.powers) {
     center.move_to(shell.center);
@@ -135,7 +135,7 @@ class ShellOnBatch {
     }
   };
 
-  // Of a monomial, at each point.
+  // A monomial's values at the points.
   struct Values {
     double factor;
     const double* x;
@@ -166,7 +166,7 @@ class ShellOnBatch {
     }
   }
 
-  // Each adds the gradient of `bar` times a field of the function P R.
+  // Each of the next three adds the gradient of `bar` times a field of the function P R.
   void add_slope_of_value(const Monomial& m, const double* bar, Slope& slope) const {
     const Values p = values(m);
 #pragma omp simd

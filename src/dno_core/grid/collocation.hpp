@@ -63,7 +63,7 @@ struct NearFunctions {
     for (Index i = 0; i < count(); ++i) add(all.row_range(indices[i], 1), near.row_range(i, 1));
   }
 
-  // The same two for the rows and the columns of all (K, K).
+  // Gather and scatter for both the rows and the columns of all (K, K).
   void gather_square(ConstMatrix all, View<T> near) const {
     for (Index i = 0; i < count(); ++i) {
       const double* row = all.row(indices[i]);
@@ -84,7 +84,7 @@ class BasisOnBatch {
   // A primitive counts as zero where it has fallen by exp(−reach).
   BasisOnBatch(const std::vector<Shell>& shells, Index field_count, double reach);
 
-  // At up to batch_size points (·, 3). The result is valid until the next call.
+  // The functions at up to batch_size points (·, 3). The result is valid until the next call.
   NearFunctions<double> evaluate(ConstMatrix points);
 
   // Given `adjoint`, the derivative of a sum by the fields last evaluated, adds its derivative by

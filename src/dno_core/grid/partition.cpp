@@ -33,7 +33,7 @@ class Wall {
     double slope;  // by μ
   };
 
-  // At a point with these distances from the two atoms.
+  // The wall's step function at a point with these distances from the two atoms.
   [[nodiscard]] Step at(double first, double second) const {
     const double mu = (first - second) * inverse_distance_;
     double x = mu + shift_ * (1 - mu * mu);

@@ -16,8 +16,8 @@ struct Cell {
 // Writes the atom's share (points) of each point.
 void cell_shares(const Cell& cell, double* shares);
 
-// Adds the derivative of Σ adjoint · shares by the atoms' positions, at fixed points, to (atoms,
-// 3).
+// Adds the derivative of Σ adjoint · shares by the atoms' positions, at fixed points, to
+// by_atom (atoms, 3).
 void pull_back_cell_shares(const Cell& cell, const double* adjoint, Matrix by_atom);
 
 }  // namespace dno

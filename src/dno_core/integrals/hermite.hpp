@@ -42,7 +42,7 @@ class PrimitiveProduct {
  public:
   PrimitiveProduct(const Basis& left, const Basis& right);
 
-  // Takes primitive i of a and j of b. False if their product has less charge than that.
+  // Takes primitive i of a and j of b. False if their product has less charge than `least_charge`.
   bool set(const BasisShell& a, Index i, const BasisShell& b, Index j, double least_charge);
 
   [[nodiscard]] Index most_functions() const { return most_functions_; }

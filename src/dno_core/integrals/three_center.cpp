@@ -12,14 +12,14 @@
 namespace dno {
 namespace {
 
-// Of a product of primitives: in an integral, and times the norm of its weights in a derivative.
+// The least charge of a product of primitives: in an integral, and weighted in a derivative.
 constexpr double negligible_charge = 1e-15;
 constexpr double negligible_weighted_charge = 1e-11;
 
 struct ShellPair {
   const BasisShell* a;
   const BasisShell* b;
-  bool mirrored;  // It stands for the pair (b, a) too.
+  bool mirrored;  // Whether this pair stands for (b, a) too.
 
   [[nodiscard]] int order() const { return a->shell->l + b->shell->l; }
   [[nodiscard]] Index size() const { return a->size() * b->size(); }
@@ -79,14 +79,14 @@ struct PairWork {
   Buffer<> by_column;  // (functions of the pair, columns): integrals, or their weights
 };
 
-// The same with one thread's partial sums of the derivatives.
+// A PairWork with one thread's partial sums of the derivatives.
 class DerivativeWork : PairWork {
  public:
   DerivativeWork(const ThreeCenterBlock& block, const FittingPrimitives& primitives)
       : PairWork(block, primitives, 1),
         triples_(triples(block.left.highest_l + block.right.highest_l + 1)),
         by_triple_(static_cast<Index>(triples_.size()), primitives.columns()),
-        felt_(product.most_functions(), static_cast<Index>(triples_.size())),
+        by_expansion_(product.most_functions(), static_cast<Index>(triples_.size())),
         on_column_(3, primitives.columns()),
         on_left_(block.left.functions, 3),
         on_right_(block.right.functions, 3) {}
@@ -119,14 +119,15 @@ class DerivativeWork : PairWork {
         potentials.of(product.exponent(), product.center(), pair.order() + 1);
     const Matrix by_triple = by_triple_.view(triples_up_to(pair.order()), weights.cols);
     blas::multiply_tn(product.expansion(), weights, by_triple);
-    const Matrix felt = felt_.view(weights.rows, values.rows);
+    const Matrix by_expansion = by_expansion_.view(weights.rows, values.rows);
     const bool is_apart = pair.a->shell->center != pair.b->shell->center;
-    if (is_apart) blas::multiply_nt(weights, values, felt);
+    if (is_apart) blas::multiply_nt(weights, values, by_expansion);
     for (int axis = 0; axis < 3; ++axis) {
       const double on_both = shift_product(axis, by_triple, values);
-      const double on_a = is_apart ? std::inner_product(felt.data, felt.row(felt.rows),
-                                                        product.derivative(axis).data, 0.0)
-                                   : on_both;
+      const double on_a =
+          is_apart ? std::inner_product(by_expansion.data, by_expansion.row(by_expansion.rows),
+                                        product.derivative(axis).data, 0.0)
+                   : on_both;
       on_left_(pair.a->first_function, axis) += on_a;
       on_right_(pair.b->first_function, axis) += on_both - on_a;
     }
@@ -152,9 +153,9 @@ class DerivativeWork : PairWork {
   }
 
   std::vector<Powers> triples_;
-  Buffer<> by_triple_;  // (triples, columns): the weights of (Λ_tuv|column)
-  Buffer<> felt_;       // (functions of the pair, triples): Σ weights (Λ_tuv|column)
-  Buffer<> on_column_;  // (3, columns)
+  Buffer<> by_triple_;     // (triples, columns): the weights of (Λ_tuv|column)
+  Buffer<> by_expansion_;  // (functions of the pair, triples): Σ weights (Λ_tuv|column)
+  Buffer<> on_column_;     // (3, columns)
   Buffer<> on_left_;
   Buffer<> on_right_;
 };

@@ -1,5 +1,5 @@
 // The three-centre Coulomb integrals (Q|μν) and their derivatives, in atomic units.
-// With the constant one as the only ν they are the two-centre integrals (Q|μ).
+// With the constant function 1 as the only ν they are the two-centre integrals (Q|μ).
 #pragma once
 
 #include "integrals/hermite.hpp"
@@ -18,7 +18,7 @@ struct ThreeCenterBlock {
 // Writes integrals (Q, μ, ν).
 void three_center_integrals(const ThreeCenterBlock& block, Stack<double> integrals);
 
-// By the centres of the functions of each of the three sets, each (functions, 3), and added to.
+// The derivatives by the centres of each set's functions, each (functions, 3), and added to.
 // Only the sums over each shell have a meaning.
 struct ThreeCenterDerivatives {
   Matrix fitting;

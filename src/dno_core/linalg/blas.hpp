@@ -78,7 +78,7 @@ void multiply_nt(View<A> a, View<B> b, View<T> c, double beta = 0) {
   gemm(Op::plain, a, Op::transposed, b, beta, c);
 }
 
-// As multiply_tn, for a symmetric product. Only its lower triangle is sure to be written.
+// c = aᵀ b + beta c for a symmetric product. Only its lower triangle is sure to be written.
 template <class A, class B, class T>
 void multiply_tn_lower(View<A> a, View<B> b, View<T> c, double beta = 0) {
   constexpr Index band = 24;

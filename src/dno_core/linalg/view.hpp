@@ -56,7 +56,7 @@ class Buffer {
  public:
   Buffer(Index rows, Index cols) : values_(rows * cols), rows_(rows), cols_(cols) {}
   View<T> view() { return {values_.data(), rows_, cols_}; }
-  // The same storage as a smaller, contiguous matrix.
+  // This buffer's storage as a smaller, contiguous matrix.
   View<T> view(Index rows, Index cols) { return {values_.data(), rows, cols}; }
   T& operator()(Index i, Index j) { return values_[i * cols_ + j]; }
 

@@ -137,7 +137,7 @@ class OrbitalsOnBatch {
     return sum;
   }
 
-  // (n, gradient_width), with all gradients.
+  // (n, gradient_width): every orbital's fields, if `all_gradients` was set.
   View<T> all() { return fields_.view(); }
 
   // (m, gradient_width): the active orbitals' fields. The caller overwrites them with the

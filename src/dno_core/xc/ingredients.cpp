@@ -18,18 +18,18 @@ enum Product : Index {
   flux_y,
   flux_z,
   basic_products,
-  slope2 = basic_products,  // t = |∇f|²
-  bend,                     // s = f ∇²f
+  gradient2 = basic_products,  // t = |∇f|²
+  f_laplacian,                 // s = f ∇²f
   products
 };
 
-// A block M of the 2-RDM adds on_top uᵀMu to the on-top density, and
-// bend sᵀMu + slope2 tᵀMu + flux vᵀMv to its own part of that density's Laplacian.
+// A block M of the 2-RDM adds on_top uᵀMu to the on-top density. To the pair density's Laplacian,
+// Eq. (39) of the paper, it adds f_laplacian sᵀMu + gradient2 tᵀMu + flux vᵀMv.
 struct BlockForm {
   Ingredient pair_laplacian;
   double on_top;
-  double bend;
-  double slope2;
+  double f_laplacian;
+  double gradient2;
   double flux;
 };
 constexpr std::array<BlockForm, blocks> forms{{{alpha_laplacian, 0, 0, 1, -1},
@@ -48,9 +48,9 @@ class Needs {
 
   [[nodiscard]] Index orbital_fields() const {
     if (wanted_[opposite_laplacian]) return fields;
-    const bool slopes = wanted_[gradient_squared] || wanted_[kinetic] || wanted_[alpha_laplacian] ||
-                        wanted_[beta_laplacian];
-    return slopes ? laplacian : d_x;
+    const bool gradients = wanted_[gradient_squared] || wanted_[kinetic] ||
+                           wanted_[alpha_laplacian] || wanted_[beta_laplacian];
+    return gradients ? laplacian : d_x;
   }
 
   // How many of the basic products a block of the 2-RDM is applied to.
@@ -67,7 +67,7 @@ class Needs {
 // The ingredients at each point of a batch, or the derivatives by them.
 using Lanes = std::array<Lane, ingredients>;
 
-// One pair at one point: G = geminal², and G⁰ = uncorrelated.
+// One pair at one point: G⁰ = uncorrelated and G = geminal², Eqs. (50)–(51) of the paper.
 struct PairDensities {
   double geminal = 0;
   double uncorrelated = 0;
@@ -80,7 +80,7 @@ struct PairDensities {
 
 // The effectively unpaired electrons in an orbital that holds w, and their derivative by w.
 double unpaired(double w) { return w * w * (2 - w) * (2 - w); }
-double unpaired_slope(double w) { return 4 * w * (2 - w) * (1 - w); }
+double unpaired_derivative(double w) { return 4 * w * (2 - w) * (1 - w); }
 
 // One thread's work space for the ingredients on a batch of points.
 class Batch {
@@ -149,14 +149,15 @@ class Batch {
       for (Index g = 0; g < width; ++g) {
         double sum = 0;
         for (Index i = 0; i < 3; ++i) {
-          const double slope = f[(d_x + i) * width + g];
-          out[(flux_x + i) * width + g] = f[g] * slope;
-          sum += slope * slope;
+          const double gradient = f[(d_x + i) * width + g];
+          out[(flux_x + i) * width + g] = f[g] * gradient;
+          sum += gradient * gradient;
         }
-        out[slope2 * width + g] = sum;
+        out[gradient2 * width + g] = sum;
       }
       if (needs_.orbital_fields() == laplacian) continue;
-      for (Index g = 0; g < width; ++g) out[bend * width + g] = f[g] * f[laplacian * width + g];
+      for (Index g = 0; g < width; ++g)
+        out[f_laplacian * width + g] = f[g] * f[laplacian * width + g];
     }
   }
 
@@ -172,7 +173,7 @@ class Batch {
 
   void add_one_electron(Lanes& result) {
     if (needs_[density]) result[density] = occupied_sum(square, 1);
-    if (needs_[kinetic]) result[kinetic] = occupied_sum(slope2, 0.5);
+    if (needs_[kinetic]) result[kinetic] = occupied_sum(gradient2, 0.5);
     if (!needs_[gradient_squared]) return;
     for (Index i = 0; i < 3; ++i) {
       const Lane& half = half_gradient_[i] = occupied_sum(flux_x + i, 1);
@@ -195,8 +196,9 @@ class Batch {
       const double* others = m.row(p);
       for (Index g = 0; g < width; ++g) {
         result[on_top][g] += form.on_top * own[g] * others[g];
-        pair_laplacian[g] +=
-            (form.bend * own[bend * width + g] + form.slope2 * own[slope2 * width + g]) * others[g];
+        pair_laplacian[g] += (form.f_laplacian * own[f_laplacian * width + g] +
+                              form.gradient2 * own[gradient2 * width + g]) *
+                             others[g];
       }
       for (Index i = width; i < m.cols; i += width) {
         for (Index g = 0; g < width; ++g)
@@ -223,7 +225,7 @@ class Batch {
   }
 };
 
-// The same with the way back, and one thread's partial sums of the derivatives.
+// A Batch that also pulls derivatives back, with one thread's partial sums of them.
 class AdjointBatch : Batch {
  public:
   explicit AdjointBatch(const GridProblem& problem)
@@ -273,7 +275,7 @@ class AdjointBatch : Batch {
 
   void pull_back_one_electron(const Lanes& adjoint) {
     if (needs_[density]) pull_back_occupied_sum(square, 1, adjoint[density]);
-    if (needs_[kinetic]) pull_back_occupied_sum(slope2, 0.5, adjoint[kinetic]);
+    if (needs_[kinetic]) pull_back_occupied_sum(gradient2, 0.5, adjoint[kinetic]);
     if (!needs_[gradient_squared]) return;
     for (Index i = 0; i < 3; ++i) {
       Lane bar;
@@ -298,11 +300,11 @@ class AdjointBatch : Batch {
       double* left = weighted.row(p);
       for (Index g = 0; g < width; ++g) {
         const double on_top_bar = form.on_top * adjoint[on_top][g];
-        left[g] = on_top_bar * own[g] + bar[g] * (form.bend * own[bend * width + g] +
-                                                  form.slope2 * own[slope2 * width + g]);
+        left[g] = on_top_bar * own[g] + bar[g] * (form.f_laplacian * own[f_laplacian * width + g] +
+                                                  form.gradient2 * own[gradient2 * width + g]);
         own_bar[g] += on_top_bar * others[g];
-        own_bar[bend * width + g] += form.bend * bar[g] * others[g];
-        own_bar[slope2 * width + g] += form.slope2 * bar[g] * others[g];
+        own_bar[f_laplacian * width + g] += form.f_laplacian * bar[g] * others[g];
+        own_bar[gradient2 * width + g] += form.gradient2 * bar[g] * others[g];
       }
       for (Index i = width; i < m.cols; i += width) {
         for (Index g = 0; g < width; ++g) {
@@ -326,7 +328,7 @@ class AdjointBatch : Batch {
         product_adjoint(p, square)[g] += bar[g] * unpaired(w);
         by_count += bar[g] * product(p, square)[g];
       }
-      by_occupation_(0, p) += unpaired_slope(w) * by_count;
+      by_occupation_(0, p) += unpaired_derivative(w) * by_count;
     }
   }
 
@@ -358,16 +360,16 @@ class AdjointBatch : Batch {
       for (Index g = 0; g < width; ++g) value_bar[g] = 2 * f[g] * bar[square * width + g];
       for (Index i = 0; i < axes; ++i) {
         for (Index g = 0; g < width; ++g) {
-          double& slope = f[(d_x + i) * width + g];
+          double& gradient = f[(d_x + i) * width + g];
           const double flux_bar = bar[(flux_x + i) * width + g];
-          value_bar[g] += slope * flux_bar;
-          slope = f[g] * flux_bar + 2 * slope * bar[slope2 * width + g];
+          value_bar[g] += gradient * flux_bar;
+          gradient = f[g] * flux_bar + 2 * gradient * bar[gradient2 * width + g];
         }
       }
       if (needs_.orbital_fields() > laplacian) {
         for (Index g = 0; g < width; ++g) {
-          value_bar[g] += f[laplacian * width + g] * bar[bend * width + g];
-          f[laplacian * width + g] = f[g] * bar[bend * width + g];
+          value_bar[g] += f[laplacian * width + g] * bar[f_laplacian * width + g];
+          f[laplacian * width + g] = f[g] * bar[f_laplacian * width + g];
         }
       }
       std::copy(value_bar.begin(), value_bar.end(), f);

@@ -41,7 +41,7 @@ struct GridProblem {
   std::vector<Ingredient> wanted;   // Nothing is computed that only others need.
 };
 
-// Each is shaped like its variable, and is added to.
+// The derivatives by a GridProblem's variables. Each is shaped like its variable, and is added to.
 struct GridDerivatives {
   Matrix coefficients;
   Matrix centers;  // (shells, 3), with the points held fixed

@@ -51,7 +51,7 @@ class Integral : Functional<T> {
   Buffer<> by_center;
 
  private:
-  // It leaves the orbital's row of `weighted` as u times the derivative by Π.
+  // Pulls back active orbital t. Leaves its row of `weighted` as u times the derivative by Π.
   void pull_back_active(Index t) {
     const SpinDensities& by = this->potential_;
     OnTop& on_top = this->on_top_;

@@ -48,7 +48,7 @@ struct KohnShamChanges {
   Stack<T> pi;            // (b, m, m), of which only the symmetric part counts
 };
 
-// Adds the response to all displacements, in one pass. The `kernel` is (batches, kernel_rows,
+// Adds the response to all displacements, in one pass. The `kernel` f_xc is (batches, kernel_rows,
 // batch_size), or empty if it is not to be kept. The pass fills it, unless it is known.
 void functional_response(const Semilocal& parent, const BasisOnGrid& grid,
                          const KohnShamState& state, const KohnShamChanges<const double>& changes,

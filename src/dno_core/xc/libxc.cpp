@@ -40,7 +40,7 @@ class Library {
     bind(meta_gga_second, "xc_mgga_fxc");
   }
 
-  // It must not outlive the library.
+  // One of Libxc's functionals, which must not outlive the library.
   [[nodiscard]] std::shared_ptr<void> functional(const std::string& name, int spins) const {
     void* raw = allocate();
     if (initialize(raw, number(name.c_str()), spins) != 0) {
@@ -243,7 +243,7 @@ class Sum : public Semilocal {
     return functional;
   }
 
-  Library xc_;  // It outlives the parts, which it frees.
+  Library xc_;  // The library outlives the parts, which it frees.
   std::vector<Part> parts_;
   bool has_second_derivatives_ = true;
   Interleaved no_laplacian_{};  // As in Psi4, no functional gets one.

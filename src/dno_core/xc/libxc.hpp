@@ -21,7 +21,7 @@ constexpr Index variable_count(int spins) { return 4 * spins - 1; }
 constexpr Index triangle(Index i) { return i * (i + 1) / 2; }
 using SecondDerivatives = std::array<Lane, triangle(variable_count(2))>;
 
-// Any thread may evaluate it, which does not throw.
+// A semilocal functional. Any thread may evaluate it, and the evaluation does not throw.
 class Semilocal {
  public:
   explicit Semilocal(bool uses_tau) : uses_tau_(uses_tau) {}
@@ -53,7 +53,7 @@ struct LibxcTerm {
   std::string name;
   Rung rung;
   double weight;
-  std::map<std::string, double> parameters;  // Those that it does not have are passed over.
+  std::map<std::string, double> parameters;  // Parameters that the functional lacks are ignored.
   std::optional<double> least_density;
 };
 

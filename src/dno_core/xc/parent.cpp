@@ -34,7 +34,7 @@ ParentOnBatch::ParentOnBatch(const Semilocal& parent, Spins spins)
       spins_(spins == Spins::paired ? 1 : 2),
       used_(used_variables(spins, parent.uses_tau())) {}
 
-// With da = a, db = b and a factor of 1, the variables. With changes and a factor of 2, theirs.
+// The variables, if da = a, db = b and the factor is 1; their changes, for changes and a factor 2.
 // Libxc skips the points that are left at zero.
 DNO_VECTORIZED
 Variables ParentOnBatch::variables(const Density& a, const Density& b, const Density& da,

@@ -26,14 +26,14 @@ class ExtendedFunctional {
  public:
   explicit ExtendedFunctional(const Semilocal& parent);
 
-  // Of its Kernel. With closed shells alone, no point may need two spins or pairing.
+  // The rows of the kernel f_xc. With closed shells alone, no point may need two spins or pairing.
   [[nodiscard]] Index kernel_rows(bool has_active_orbitals) const;
 
   // Writes the energy per volume and its derivatives, the potential.
   void evaluate(const Needs& needs, const SpinDensities& densities, Kernel kernel, Lane& energy,
                 SpinDensities& potential);
 
-  // After `evaluate` with a kernel: the first-order change of the potential.
+  // The first-order change of the potential, after `evaluate` with a kernel.
   [[nodiscard]] SpinDensities respond(const SpinDensities& densities,
                                       const SpinDensities& change) const;
 
