@@ -37,7 +37,7 @@ _SOLVER = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stabi
 
 
 @dataclass(frozen=True)
-class _Unrestricted(SelfConsistentModel):
+class Unrestricted(SelfConsistentModel):
     """Each orbital holds one electron, and the first `alpha` have that spin."""
 
     alpha: int = 0
@@ -59,7 +59,7 @@ class _Determinant:
         layout = surface.model.layout
         self._counts = layout.reference, layout.doubly_occupied
         occupied = np.hstack([c[:, :n] for c, n in zip(orbitals, self._counts, strict=True)])
-        model = _Unrestricted(Layout(0, 0, occupied.shape[1], 1), alpha=self._counts[0])
+        model = Unrestricted(Layout(0, 0, occupied.shape[1], 1), alpha=self._counts[0])
         fixed = surface.shells, surface.hamiltonian, surface.integrals, model
         self._trial = Trial(*fixed, occupied, np.zeros((0, 1)))
         found = [term.evaluate(self._trial, electronic=True) for term in surface.terms]

@@ -25,10 +25,11 @@ def _best(work: Callable[[], Any]) -> float:
     return min(timeit.repeat(work, number=1, repeat=2))
 
 
-def _with_blas(geometry: str, basis: str, method: str) -> float:
+def _with_products(geometry: str, basis: str, method: str, own: bool) -> float:
     from dno_psi4 import _core
 
-    _core.prefer_kernel("blas")
+    widest = "avx512" if "avx512" in _core.kernel_errors() else "avx2"
+    _core.prefer_kernel(widest if own else "blas")
     return programs.dno(geometry, basis, method)
 
 
@@ -45,7 +46,9 @@ def products() -> str:
     """Energies with our small matrix products, and with those of SciPy's BLAS."""
     rows = []
     for name, method in zip(_MOLECULES, ("dno-b3lyp", "dno-cs"), strict=True):
-        ours, blas = (median(run, *_MOLECULES[name], method) for run in (programs.dno, _with_blas))
+        ours, blas = (
+            median(_with_products, *_MOLECULES[name], method, own) for own in (True, False)
+        )
         rows.append((f"`{method}`, {name}", *map(seconds_of, (ours, blas)), ratio_of(blas, ours)))
     return table(["call", "ours (s)", f"{isolated(_blas_name)} (s)", "ratio"], rows)
 

@@ -23,10 +23,10 @@ class Shell:
 MOST_KERNEL_ERROR: float
 
 def kernel_errors() -> dict[str, float]:
-    """Of each kernel for matrix products that can run here. One above that limit is not used."""
+    """The error of each product kernel that can run here. One above that limit is not used."""
 
 def prefer_kernel(name: str, /) -> None:
-    """For the tests. An empty name restores the fastest."""
+    """Selects one of those kernels, or "blas". An empty name restores the default."""
 
 def set_num_threads(count: int, /) -> None: ...
 def set_kernel_context(factory: Callable[[], AbstractContextManager[object]] | None, /) -> None:
@@ -36,7 +36,7 @@ def unpack(tiling: Tiling, tiled: Array, squares: Array) -> None:
     """Rows of tiled matrices into squares (rows, K, K). Both may be float32."""
 
 def copy_columns(source: Array, start: int, target: Array, to: int, count: int) -> None:
-    """As NumPy would, but on all threads. `target` may be float32."""
+    """Copies columns on all threads. `target` may be float32."""
 
 def half_transform(tiling: Tiling, integrals: Array, orbitals: Array, half: Array) -> None:
     """Rows of tiled integrals and orbitals (K, n) into half (rows, K + n, n)."""
@@ -50,10 +50,10 @@ def symmetric_products(half: Array, left: Array, packed: Array) -> None:
     """Into packed (rows, n (n + 1)/2): the symmetric part of (Q|left_p q), for left (K, n)."""
 
 def back_transform(plain: Array, relaxed: Array, left: Array, right: Array, /) -> Array:
-    """(Q, rows, columns), from weights packed like that, left (rows, 2n), right (2n, columns)."""
+    """(Q, rows, columns), from packed weights, left (rows, 2n), right (2n, columns)."""
 
 def back_transform_unrelaxed(weights: Array, left: Array, right: Array, /) -> Array:
-    """The same for orbitals that do not change, from left (rows, n) and right (n, columns)."""
+    """The back-transformation for fixed orbitals, from left (rows, n) and right (n, columns)."""
 
 def finish_exact_transform(half: Array, orbitals: Array, pairs: Array) -> None:
     """Into pairs (2, n, n, K, K): (pq|μν) and (pμ|qν)."""
@@ -70,7 +70,7 @@ def fitted_pass(
     single_precision: bool,
     /,
 ) -> tuple[Array, Array, Array]:
-    """Those two straight from the integrals, and the Coulomb matrices of any densities (·, size).
+    """The terms straight from the integrals, and the Coulomb matrices of any densities (·, size).
 
     The orbitals (1 + b, K, n) and the coupling (1 + b, 2, n, n) are followed by b changes, and so
     are the potential (1 + b, K, n) and the integrals (2, 1 + b, n, n).
@@ -112,7 +112,7 @@ def rotation_hessian(fock: Array, pairs: Array, coupling: Array, rotations: Indi
     """(R, R) from fock (n, M, M), pairs (2, n, n, M, M) and rotations (R, 2)."""
 
 def factor_blocks(
-    own: Array, empty: Array, shared: Array, scales: Array, offsets: Array, least_shift: float, /
+    own: Array, virtuals: Array, shared: Array, scales: Array, offsets: Array, least_shift: float, /
 ) -> Array:
     """Cholesky factors (n, V, V). `own` (n, K, K) may be float32."""
 
@@ -237,7 +237,7 @@ def functional_response(
     kernel: Array,
     is_known: bool,
 ) -> tuple[Array, Array, Array]:
-    """The changes of those first three derivatives for b displacements, each as (b, ·, ·).
+    """The changes of `integrate_functional`'s first three derivatives, each as (b, ·, ·).
 
     The kernel is filled unless it is known. One whose first dimension is zero is not kept.
     """
@@ -251,7 +251,7 @@ def functional_potentials(
     has_pairs: bool,
     /,
 ) -> tuple[Array, Array]:
-    """Each spin's Cartesian potential (2, ·, ·), and ρ with the slope by Π as (2, points)."""
+    """Each spin's Cartesian potential (2, ·, ·), and ρ with the potential of Π as (2, points)."""
 
 def pull_back_on_top(grid: BasisOnGrid, factors: Array, coefficients: Array, pi: Array, /) -> Array:
     """The derivative of ∫ factors Π by the Cartesian coefficients (·, m), for pi (m, m)."""
@@ -263,12 +263,12 @@ def density_at(shells: Sequence[Shell], density: Array, points: Array, /) -> Arr
     """(points,), from a symmetric density matrix over the Cartesian functions."""
 
 def potential_matrix(shells: Sequence[Shell], points: Array, factors: Array, /) -> Array:
-    """The derivative of Σ factors · densities by that matrix."""
+    """The derivative of Σ factors · densities by the density matrix."""
 
 def pull_back_density_at(
     shells: Sequence[Shell], density: Array, points: Array, factors: Array, /
 ) -> Array:
-    """(shells, 3): its derivative by the shells' centres."""
+    """(shells, 3): the derivative of Σ factors · densities by the shells' centres."""
 
 def cell_shares(geometry: Array, radii: Array, atom: int, points: Array, /) -> Array:
     """(points,): the atom's share of each point, by Becke's partition."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from ._basis.geometry import distance
 from ._errors import ValidationError
-from ._psi4 import compat, wavefunction
+from ._psi4 import compat, user_warnings, wavefunction
 from ._theory.state import State
 from ._workflows import portable, single
 from ._workflows.request import Request, plain
@@ -111,6 +111,7 @@ class DNO(Calculator):  # type: ignore[misc]
         # The solutions by an Atoms object's id, with a reference that tells if it is still alive.
         self._solutions: dict[int, tuple[weakref.ref[Any], str, State]] = {}
         self._last: tuple[str, State] | None = None
+        self._warned: set[str] = set()  # the kinds of warning since the last search
 
     def todict(self, skip_default: bool = True) -> dict[str, Any]:
         """The parameters that a trajectory file can hold."""
@@ -144,7 +145,10 @@ class DNO(Calculator):  # type: ignore[misc]
             driver = "gradient" if {"forces", "dipole"} & {*(properties or ())} else "energy"
             own_file = str(Path(self.directory, f"{self.prefix or 'dno'}.out"))
             guess = self._guess(atoms, molecule)
-            self.wfn, state, variables = single.run(driver, request, molecule, guess, own_file)
+            if guess is None:  # A solution that is only followed does not repeat its warnings.
+                self._warned = set()
+            with user_warnings.once(self._warned):
+                self.wfn, state, variables = single.run(driver, request, molecule, guess, own_file)
 
             self._last = molecule.species, state
             self._solutions = {

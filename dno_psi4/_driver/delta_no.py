@@ -54,7 +54,7 @@ _MORE_PAIRS = """
 
 
 def functional_of(name: str, options: Options) -> Functional:
-    """For plain ΔNO, it is a functional with no terms."""
+    """The method's functional, which for plain ΔNO has no terms."""
     if name not in FUNCTIONALS:
         return Functional({})
     coefficient = None if isinstance(options.dc_coefficient, str) else options.dc_coefficient
@@ -105,7 +105,7 @@ class DeltaNOMethod(Method):
             raise ValidationError(
                 f"The dispersion of {self.name} is not defined beyond plutonium. Use dno-tpbe0."
             )
-        plain = replace(self.options, dc_coefficient="auto")  # That is for the method called.
+        plain = replace(self.options, dc_coefficient="auto")  # It is not for the companions.
         companions = {other: functional_of(other, plain) for other in own.companions}
         pieces = partial(grid.fixed if own.fixed_grid else grid.moving, system)
         return with_functional(

@@ -14,14 +14,14 @@ from .._arrays import Array, Mask
 @dataclass(frozen=True)
 class Dual:
     value: Array  # (points,)
-    slopes: Mapping[str, Array | float]  # by each variable that the value depends on
+    derivatives: Mapping[str, Array | float]  # by each variable that the value depends on
 
     __array_ufunc__ = None  # NumPy's numbers then leave the arithmetic to the methods below.
 
     def __add__(self, other: Dual | float) -> Dual:
         if isinstance(other, Dual):
             return chain(self.value + other.value, (1.0, self), (1.0, other))
-        return Dual(self.value + other, self.slopes)
+        return Dual(self.value + other, self.derivatives)
 
     def __mul__(self, other: Dual | float) -> Dual:
         if isinstance(other, Dual):
@@ -29,8 +29,8 @@ class Dual:
         return chain(self.value * other, (other, self))
 
     def __pow__(self, exponent: float) -> Dual:
-        slope = exponent * self.value ** (exponent - 1) if self.slopes else 0.0
-        return chain(self.value**exponent, (slope, self))
+        derivative = exponent * self.value ** (exponent - 1) if self.derivatives else 0.0
+        return chain(self.value**exponent, (derivative, self))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -53,11 +53,15 @@ class Dual:
 
 def chain(value: Array, *arguments: tuple[Array | float, Dual]) -> Dual:
     """A function's value, given its partial derivative by each of its arguments."""
-    slopes: dict[str, Array | float] = {}
+    derivatives: dict[str, Array | float] = {}
     for partial, argument in arguments:
-        for name, slope in argument.slopes.items():
-            slopes[name] = slopes[name] + partial * slope if name in slopes else partial * slope
-    return Dual(value, slopes)
+        for name, derivative in argument.derivatives.items():
+            derivatives[name] = (
+                derivatives[name] + partial * derivative
+                if name in derivatives
+                else partial * derivative
+            )
+    return Dual(value, derivatives)
 
 
 def exp(x: Dual) -> Dual:
@@ -70,14 +74,16 @@ def log1p(x: Dual) -> Dual:
 
 
 def erf(x: Dual) -> Dual:
-    slope = 2 / np.sqrt(np.pi) * np.exp(-(x.value**2)) if x.slopes else 0.0
-    return chain(scipy.special.erf(x.value), (slope, x))
+    derivative = 2 / np.sqrt(np.pi) * np.exp(-(x.value**2)) if x.derivatives else 0.0
+    return chain(scipy.special.erf(x.value), (derivative, x))
 
 
 def where(condition: Mask, x: Dual, otherwise: float) -> Dual:
     """The constant `otherwise` where the condition (points,) does not hold."""
-    slopes = {name: np.where(condition, slope, 0.0) for name, slope in x.slopes.items()}
-    return Dual(np.where(condition, x.value, otherwise), slopes)
+    derivatives = {
+        name: np.where(condition, derivative, 0.0) for name, derivative in x.derivatives.items()
+    }
+    return Dual(np.where(condition, x.value, otherwise), derivatives)
 
 
 def clip(x: Dual, low: float, high: float) -> Dual:

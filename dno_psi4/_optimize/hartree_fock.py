@@ -15,7 +15,7 @@ from .._arrays import Array, suits_single_precision
 from .._numerics.extrapolation import diis_weights
 from .scf_parameters import SCF
 
-# From orbitals (K, ·) that each hold two electrons, and whether five digits are enough, to 2J − K.
+# Maps doubly occupied orbitals (K, ·), and whether five digits are enough, to 2J − K.
 Field = Callable[[Array, bool], Array]
 
 

@@ -45,8 +45,8 @@ class _Preconditioner:
 
 @dataclass(frozen=True)
 class _SinglePrecision:
-    # Beyond these, a Hessian product cancels too many digits to be done at twice the speed.
     noise: float = 3e-9  # the share of an energy that it leaves uncertain
+    # Beyond these, a Hessian product cancels too many digits to be done at twice the speed.
     largest_coefficient: float = 50  # Nearly dependent basis functions have large ones.
     deepest_core: float = 200  # |h_pp|
 

@@ -31,7 +31,7 @@ def psi4s_defaults() -> dict[str, Any]:
 
 
 def basis_name() -> str:
-    """That of the orbital basis set, or "" if none is set. Psi4 reads only the global option."""
+    """The orbital basis set's name, or "" if none is set. Psi4 reads only the global option."""
     name: str = core.get_global_option("BASIS")
     return "" if name.lower() == "(auto)" else name
 

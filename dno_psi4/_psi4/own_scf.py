@@ -18,7 +18,7 @@ _MAIN_GROUPS = {*range(21), *range(30, 37)}  # The atomic guess fills their shel
 
 
 def applies(system: System) -> bool:
-    """It serves plain closed shells with fitted integrals, unless the user steers the SCF."""
+    """Whether our SCF applies: to a plain, density-fitted closed shell that no option steers."""
     return (
         system.fitting_shells is not None
         and system.electrons.unpaired == 0

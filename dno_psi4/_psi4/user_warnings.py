@@ -40,9 +40,9 @@ def issue(kind: str, text: str) -> None:
 
 
 @contextmanager
-def once(warned: set[str] | None = None) -> Iterator[None]:
+def once(warned: set[str]) -> Iterator[None]:
     """Issues each kind of warning once, and none of those `warned` of, to which it adds."""
-    token = _warned.set(set() if warned is None else warned)
+    token = _warned.set(warned)
     try:
         yield
     finally:

@@ -9,7 +9,7 @@ from .._numerics.linear import solve
 from .._optimize.surface import SurfacePoint
 from .._theory.one_electron import expectation_derivatives
 
-_TOLERANCE = 1e-5  # of the residual. The result's error is of second order in it.
+_TOLERANCE = 2e-4  # of the residual. The result's error is of second order in it.
 # A soft mode can hold nearly all of the polarizability, so only true zero modes are left out.
 _LEAST_CURVATURE = 1e-8
 _HESSIAN_NOISE = 1e-7  # Eh, or the gradient's norm if that is more

@@ -96,7 +96,7 @@ class Starts:
         electrons = np.zeros(orbitals.shape[1], int)
         electrons[: layout.reference + broken] = 1
         electrons[: layout.closed - broken] = 2
-        return "occupied and empty orbitals, mixed", self._paired(orbitals, electrons, fock)
+        return "occupied and virtual orbitals, mixed", self._paired(orbitals, electrons, fock)
 
     def _frontier(
         self, orbitals: Array, layout: Layout, by_spin: Array

@@ -143,7 +143,7 @@ class Starts:
         start = self._rotated_point(
             self._pair(orbitals, random).orbitals, random, STARTS.symmetry_breaking_angle
         )
-        return "occupied and empty orbitals, mixed", start
+        return "occupied and virtual orbitals, mixed", start
 
     def perturbed(self, orbitals: Array) -> SurfacePoint:
         """The start with these orbitals (K, M), which are slightly rotated in place."""

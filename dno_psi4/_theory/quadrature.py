@@ -58,7 +58,7 @@ def integrate(
             integrals[name] += float(weights @ term.value)
             total = total + term if varies else total
         if active:
-            adjoint = np.array([weights * total.slopes.get(x, 0.0) for x in active])
+            adjoint = np.array([weights * total.derivatives.get(x, 0.0) for x in active])
             parts = list(_core.pull_back_ingredients(*problem, points, active, adjoint))
             parts[1] = on_atom @ parts[1]  # from the shells' centres
             if moves_grid:

@@ -53,7 +53,7 @@ class SemilocalIntegral(CumulantTerm):
         return self.lower.get(level, self)
 
     def tabulated(self) -> "SemilocalIntegral":
-        """The same integral in single precision, from a table. It serves rough responses too."""
+        """This integral in single precision, from a table. It also serves rough responses."""
         other = self.of_parent(self._parent)
         other.single_precision = True
         other._parts = self._on((part.piece for part in self._parts), True)
@@ -77,7 +77,7 @@ class SemilocalIntegral(CumulantTerm):
         return parts
 
     def potentials(self, trial: Trial) -> Potentials:
-        """With the derivative by Π even where no pair is open."""
+        """The potentials, with the derivative by Π even where no pair is open."""
         (coefficients, spins, pi), to_cartesian = self._state(trial), self._shells.to_cartesian
         matrices, on_points = np.zeros((2, len(coefficients), len(coefficients))), []
         for _, basis, _, near in self._parts:

@@ -100,6 +100,14 @@ def test_each_call_warns_once():
     assert count(found, ONE_CENTRE) == 2
 
 
+def test_a_calculator_warns_again_after_a_new_search():
+    calculator = DNO("dno-ot26", basis="6-31g", dno_starts=2)
+    with recording() as found:
+        for symbols in ("NH", "PH"):
+            Atoms(symbols, [[0, 0, 0], [0, 0, 1.3]], calculator=calculator).get_potential_energy()
+    assert count(found, ONE_CENTRE) == 2
+
+
 def test_a_scan_passes_on_those_of_its_workers_and_of_saved_points():
     molecules = [f"1 2\nH\nH 1 {length}" for length in (1.0, 3.0, 4.0)]
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

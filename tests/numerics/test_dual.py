@@ -27,10 +27,14 @@ INTEGRANDS["continuation"] = FUNCTIONALS["dno-tpbe"](SETTINGS).continuation
 def test_slopes(name):
     integrand, rng = INTEGRANDS[name], np.random.default_rng(0)
     at = {ingredient: rng.uniform(0.3, 2, 50) for ingredient in ingredients_of(integrand)}
-    slopes = integrand(**{key: Dual(value, {key: 1.0}) for key, value in at.items()}).slopes
+    derivatives = integrand(
+        **{key: Dual(value, {key: 1.0}) for key, value in at.items()}
+    ).derivatives
     for key in at:
         values = [
             integrand(**{k: Dual(value + step * (k == key), {}) for k, value in at.items()}).value
             for step in 2e-3 * np.array([-2, -1, 1, 2])
         ]
-        assert_allclose(slopes[key], np.dot([1, -8, 8, -1], values) / 24e-3, rtol=1e-5, atol=1e-8)
+        assert_allclose(
+            derivatives[key], np.dot([1, -8, 8, -1], values) / 24e-3, rtol=1e-5, atol=1e-8
+        )

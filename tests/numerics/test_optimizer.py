@@ -12,7 +12,7 @@ from dno_psi4._numerics import quasi_newton
 from dno_psi4._numerics.dense import DenseSolver
 from dno_psi4._numerics.iterative import IterativeSolver, _davidson
 from dno_psi4._numerics.linear import solve
-from dno_psi4._numerics.parameters import QUASI_NEWTON
+from dno_psi4._numerics.parameters import KRYLOV, QUASI_NEWTON
 from dno_psi4._numerics.quadratic import bounded_newton_step
 from dno_psi4._numerics.trust_region import minimize
 from dno_psi4._optimize.kohn_sham_parameters import STABILITY
@@ -200,3 +200,23 @@ def test_a_negative_mode_is_found_behind_a_soft_one_that_converges_first():
     hasty = replace(STABILITY, crowded_eigenvalue=0)
     assert _davidson(point, start[None], hasty)[0][0] == pytest.approx(0.02, rel=0.01)
     assert _davidson(point, start[None], STABILITY)[0][0] == pytest.approx(-0.005, rel=0.01)
+
+
+def test_a_block_shares_its_passes_and_outlasts_a_full_subspace():
+    rng, size, passes = np.random.default_rng(0), 400, []
+    frame = np.linalg.qr(rng.standard_normal((size, size)))[0]
+    hessian = frame * np.geomspace(0.02, 2, size) @ frame.T
+
+    class Counting(Point):
+        def hessian_products(self, vectors, rough=False):
+            passes.append(len(vectors))
+            return vectors @ hessian
+
+    right = rng.standard_normal((3, size))
+    right = np.vstack([right, right[0] - right[1], np.zeros(size)])  # These two add nothing new.
+    point = Counting((lambda x: 0.0, lambda x: x, lambda x: hessian), np.zeros(size))
+    x, image = solve(point, right, 1e-7, least_curvature=1e-8)
+    assert_allclose(x, np.linalg.solve(hessian, right.T).T, atol=1e-5)
+    assert_allclose(image, x @ hessian, atol=1e-10)
+    assert passes[0] == 3
+    assert len(passes) < KRYLOV.most_vectors < sum(passes)

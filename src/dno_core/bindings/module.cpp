@@ -282,9 +282,9 @@ Array py_rotation_hessian(const Array& fock, const Array& pairs, const Array& co
 }
 
 template <class S>
-Array py_factor_blocks(const ArrayOf<S>& own, const Array& empty, const Array& shared,
+Array py_factor_blocks(const ArrayOf<S>& own, const Array& virtuals, const Array& shared,
                        const Array& scales, const Array& offsets, double least_shift) {
-  const auto v = matrix_in(empty, {any, any}, "empty");
+  const auto v = matrix_in(virtuals, {any, any}, "virtuals");
   const auto stack = bulk_stack_in(own, {any, v.rows, v.rows}, "own");
   const BlockTerms<S> terms{stack, v, matrix_in(shared, {v.cols, v.cols}, "shared"),
                             vector_in(scales, stack.count, "scales"),

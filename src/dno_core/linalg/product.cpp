@@ -133,12 +133,6 @@ template <class T>
   by_panels<T, 64 / sizeof(T), 8>(whole);
 }
 
-// The compiler splits each of its vectors in two, so that it can be tested without AVX-512.
-template <class T>
-[[gnu::target("avx2,fma")]] void with_avx512_in_halves(const Block<T>& whole) {
-  by_panels<T, 64 / sizeof(T), 8>(whole);
-}
-
 // The fastest comes first.
 std::vector<Kernel> supported_kernels() {
   std::vector<Kernel> kernels;
@@ -147,15 +141,19 @@ std::vector<Kernel> supported_kernels() {
   }
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     kernels.push_back({"avx2", 32, with_avx2<float>, with_avx2<double>});
-    kernels.push_back(
-        {"avx512 in halves", 64, with_avx512_in_halves<float>, with_avx512_in_halves<double>});
   }
   return kernels;
+}
+
+bool blas_is_as_fast() noexcept {
+  __builtin_cpu_init();
+  return __builtin_cpu_is("intel") != 0;
 }
 
 #else
 
 std::vector<Kernel> supported_kernels() { return {}; }
+bool blas_is_as_fast() noexcept { return true; }
 
 #endif
 
@@ -202,13 +200,14 @@ std::vector<Kernel>& kernels() {
 }
 
 const Kernel* preferred = nullptr;
-bool prefers_blas = false;
+bool prefers_blas = blas_is_as_fast();
 
 }  // namespace
 
 template <class T>
 bool try_small_product(View<const T> a, bool transpose_a, View<const T> b, bool accumulate,
                        View<T> c) {
+  if (prefers_blas) return false;
   const auto serves = [&](const Kernel& kernel) {
     return c.cols * sizeof(T) >= kernel.vector_bytes && kernel.error < most_kernel_error;
   };
@@ -216,7 +215,7 @@ bool try_small_product(View<const T> a, bool transpose_a, View<const T> b, bool 
   for (const Kernel& kernel : kernels()) {
     if (chosen == nullptr && serves(kernel)) chosen = &kernel;
   }
-  if (chosen == nullptr || prefers_blas || b.rows == 0) return false;
+  if (chosen == nullptr || b.rows == 0) return false;
   (*chosen)(
       Block<T>{a.data, transpose_a ? 1 : a.stride, transpose_a ? a.stride : 1, b, c, accumulate});
   return true;
@@ -230,7 +229,7 @@ std::map<std::string, double> kernel_errors() {
 
 void prefer_kernel(const std::string& name) {
   preferred = nullptr;
-  prefers_blas = name == "blas";
+  prefers_blas = name == "blas" || (name.empty() && blas_is_as_fast());
   for (const Kernel& kernel : kernels()) {
     if (kernel.name == name) preferred = &kernel;
   }

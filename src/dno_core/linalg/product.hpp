@@ -1,7 +1,7 @@
 // Products of matrices that fit in a core's cache, read where they lie.
 //
-// Our loops make thousands of them, of about a hundred rows and columns. A BLAS first copies both
-// factors into its own layout, and at that size reaches half of its speed or less.
+// Our loops make thousands of them, of about a hundred rows and columns. On AMD's processors a BLAS
+// reaches about half of its speed at that size. On Intel's it is as fast as these, and is used.
 #pragma once
 
 #include <map>
@@ -11,8 +11,8 @@
 
 namespace dno {
 
-// c = a b or aᵀ b, added to c if `accumulate`. False, with nothing done, if this processor has no
-// wide vectors or c's rows are shorter than one.
+// c = a b or aᵀ b, added to c if `accumulate`. False, with nothing done, if the BLAS is to do it,
+// or c's rows are shorter than a vector.
 template <class T>
 bool try_small_product(View<const T> a, bool transpose_a, View<const T> b, bool accumulate,
                        View<T> c);
@@ -23,7 +23,7 @@ std::map<std::string, double> kernel_errors();
 constexpr double most_kernel_error = 1000;
 
 // For the tests and the benchmark: from now on the products prefer the kernel of this name, or
-// "blas", or the fastest if the name is empty. It must not be called while a product runs.
+// "blas", or the default if the name is empty. It must not be called while a product runs.
 void prefer_kernel(const std::string& name);
 
 }  // namespace dno

@@ -81,13 +81,16 @@ class Functional {
         active[g] += own[value][g] + own[tau_field][g];
       }
     }
+    // A response keeps the thin tails in any precision, since diffuse virtual orbitals lie there.
+    const double least = std::is_same_v<T, float> && kernel.rows.rows == 0 ? 1e-9 : 1e-16;
     Needs needs{};
     for (Index g = 0; g < batch_size; ++g) {
       // The active orbitals enter the energy to second order in their share of the density.
       const double rho = densities_.alpha[value][g] + densities_.beta[value][g];
       const double share = active[g] < rho ? active[g] / rho : 1;
-      needs.anything[g] = pairs_everywhere || matters(batch.weights[g], rho);
-      needs.two_spins[g] = state_.pi.rows > 0 && matters(batch.weights[g] * share * share, rho);
+      needs.anything[g] = pairs_everywhere || matters(batch.weights[g], rho, least);
+      needs.two_spins[g] =
+          state_.pi.rows > 0 && matters(batch.weights[g] * share * share, rho, least);
       needs.pairing[g] = state_.has_pairs && (pairs_everywhere || needs.two_spins[g]);
     }
     extended_.evaluate(needs, densities_, kernel, energy_, potential_);
@@ -115,8 +118,7 @@ class Functional {
 
  private:
   // Whether weight ρ^(4/3), the size of a point's energy, is above the rounding of the integral.
-  static bool matters(double weight, double rho) {
-    constexpr double least = std::is_same_v<T, float> ? 1e-9 : 1e-16;
+  static bool matters(double weight, double rho, double least) {
     const double electrons = std::abs(weight) * rho;
     return electrons * electrons * electrons * rho > least * least * least;
   }
