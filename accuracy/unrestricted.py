@@ -15,6 +15,7 @@ import numpy as np
 from dno_psi4._arrays import Array, complement, rotated
 from dno_psi4._numerics import quasi_newton
 from dno_psi4._numerics.iterative import IterativeSolver
+from dno_psi4._numerics.trust_region import until_gradient
 from dno_psi4._optimize.kohn_sham_parameters import (
     COARSE_GRID,
     CONVERGENCE,
@@ -43,6 +44,7 @@ class Unrestricted(SelfConsistentModel):
     alpha: int = 0
 
     def at(self, amplitudes: Array) -> Cumulant:
+        """The weights of the determinant, which has no amplitudes."""
         density, count = super().at(amplitudes), self.layout.occupied
         spins = np.where(np.arange(count) < self.alpha, 1.0, -1.0)
         exchange = -np.outer(spins, spins) / 4
@@ -158,10 +160,7 @@ def lowest_energy(point: SurfacePoint, fock: Array) -> float:
     layout = surface.model.layout
     if layout.occupied == layout.closed and _SOLVER.lowest_mode(starts[0])[0] > _PLAINLY_STABLE:
         return point.value
-
-    def is_level(at: _Determinant) -> float | None:
-        return 0.0 if np.linalg.norm(at.gradient) < SEARCH.coarse_gradient else None
-
+    is_level = until_gradient(SEARCH.coarse_gradient)
     settings = {
         "solver": _SOLVER,
         "tolerance": _GRADIENT,

@@ -24,17 +24,12 @@ import importlib as _importlib
 from types import ModuleType as _ModuleType
 
 from . import _errors  # noqa: F401 (first, since it says what to do without Psi4)
-from ._analysis import (
-    active_space,
-    dyson_orbitals,
-    ionization_energies,
-    on_top_density,
-    plot_pairs,
-    pqg,
-    rdm,
-    two_electron_density,
-    unpaired_density,
-)
+from ._analysis.active import active_space
+from ._analysis.densities import on_top_density, two_electron_density, unpaired_density
+from ._analysis.density_matrices import rdm
+from ._analysis.ionization import dyson_orbitals, ionization_energies
+from ._analysis.pair_orbitals import plot_pairs
+from ._analysis.representability import pqg
 from ._driver.options import describe as _describe_options
 from ._driver.procedures import register as _register
 from ._errors import DNOWarning

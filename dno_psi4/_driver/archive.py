@@ -24,13 +24,13 @@ DAMAGE = (
 )
 
 
-def write_archive(path: Path, kind: str, version: int, arrays: Mapping[str, Any]) -> None:
+def write(path: Path, kind: str, version: int, arrays: Mapping[str, Any]) -> None:
     """Replaces the file in one step, so that a kill leaves either the old one or the new."""
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez(file, kind=kind, format_version=version, **arrays)
 
 
-def read_archive(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
+def read(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             arrays = {

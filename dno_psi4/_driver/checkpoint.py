@@ -10,15 +10,7 @@ from .._basis.shells import Shells
 from .._search.competing_states import Candidate
 from .._search.progress import Minimum, Progress
 from .._theory.layout import Layout
-from .archive import (
-    DAMAGE,
-    check_writable,
-    read_archive,
-    refusal,
-    state_from_arrays,
-    state_to_arrays,
-    write_archive,
-)
+from . import archive
 
 _KIND = "dno-psi4 checkpoint"
 FORMAT_VERSION = 1
@@ -37,23 +29,23 @@ def save(path: Path, progress: Progress) -> None:
     states |= {f"rival{i}/": candidate.state for i, candidate in enumerate(progress.candidates)}
     for prefix, state in states.items():
         if state is not None:
-            arrays.update(state_to_arrays(state, prefix))
-    write_archive(path, _KIND, FORMAT_VERSION, arrays)
+            arrays.update(archive.state_to_arrays(state, prefix))
+    archive.write(path, _KIND, FORMAT_VERSION, arrays)
 
 
 def load(path: Path, shells: Shells, layout: Layout) -> Progress | None:
     """The search stored for this molecule, or None if the file is yet to be written."""
-    check_writable(path.resolve().parent)
+    archive.check_writable(path.resolve().parent)
     if not path.exists():
         return None
-    arrays = read_archive(path, _KIND, FORMAT_VERSION)
+    arrays = archive.read(path, _KIND, FORMAT_VERSION)
     try:
         progress = Progress(
             int(arrays["starts"]),
             int(arrays["finished"]),
             [Minimum(float(e), float(c), int(hits)) for e, c, hits in arrays["minima"]],
-            state_from_arrays(arrays, "best/"),
-            state_from_arrays(arrays, "current/"),
+            archive.state_from_arrays(arrays, "best/"),
+            archive.state_from_arrays(arrays, "current/"),
             float(arrays.get("rearranged", np.inf)),
             [_candidate(arrays, i) for i in range(len(arrays.get("rivals", ())))],
             str(arrays.get("solvent", "")),
@@ -61,10 +53,10 @@ def load(path: Path, shells: Shells, layout: Layout) -> Progress | None:
         state = progress.best if progress.finished else progress.current or progress.best
         if state is None or progress.starts < 1 or progress.finished < 0:
             raise ValueError("it holds no state")
-    except DAMAGE as error:
-        raise refusal(path, f"is damaged ({error})") from error
+    except archive.DAMAGE as error:
+        raise archive.refusal(path, f"is damaged ({error})") from error
     if not state.shells.same_atoms(shells) or not state.layout.same_electrons(layout):
-        raise refusal(
+        raise archive.refusal(
             path,
             "is for another molecule: the atoms, their order, the charge, the multiplicity or "
             "the ECPs differ",
@@ -73,6 +65,6 @@ def load(path: Path, shells: Shells, layout: Layout) -> Progress | None:
 
 
 def _candidate(arrays: dict[str, Any], index: int) -> Candidate:
-    if (state := state_from_arrays(arrays, f"rival{index}/")) is None:
+    if (state := archive.state_from_arrays(arrays, f"rival{index}/")) is None:
         raise ValueError("a competing state is missing")
     return Candidate(float(arrays["rivals"][index]), state)

@@ -41,7 +41,7 @@ from .._search.kohn_sham_starts import Starts
 from .._search.progress import Minimum, Progress
 from .._search.starts import affordable_transfers
 from .._theory.cumulant import SelfConsistentModel
-from .._theory.dispersion_term import DispersionTerm
+from .._theory.dispersion import DispersionTerm
 from .._theory.energy import Energy
 from .._theory.hybrid import HybridRepulsion
 from .._theory.one_electron import OneElectron

@@ -68,6 +68,7 @@ class _Dense:
 class _Krylov:
     first_radius: float = 0.3  # in the preconditioner's norm
     most_vectors: int = 150  # in any subspace. They set the solver's memory.
+    largest_block: int = 3  # The threads' scratch has room for so many displacements at once.
     restart_vectors: int = 15  # A full subspace keeps so many of its softest modes.
     least_independence: float = (
         1e-6  # A vector with less outside the others of its block is left out.

@@ -51,7 +51,7 @@ class Subspace:
         return residuals, vectors, np.sqrt(np.sum(residuals * vectors, axis=1).clip(0))
 
     def extend(self, residuals: Array, vectors: Array, norms: Array) -> None:
-        """Adds the independent results of `outside`, with one call of the operator for them all."""
+        """Adds the independent results of `outside`, and applies the operator to them in blocks."""
         first = self.used
         for residual, vector, norm in zip(residuals, vectors, norms, strict=True):
             dual, new = residual, vector
@@ -63,8 +63,10 @@ class Subspace:
             if left > KRYLOV.least_independence * norm and self.used < self.capacity:
                 self._basis[self.used], self._dual[self.used] = new / left, dual / left
                 self.used += 1
+        for start in range(first, self.used, KRYLOV.largest_block):
+            block = slice(start, min(start + KRYLOV.largest_block, self.used))
+            self._products[block] = self._apply(self._basis[block])
         block = slice(first, self.used)
-        self._products[block] = self._apply(self._basis[block])
         # Rough products are not quite symmetric.
         rows = (self._products[block] @ self.basis.T + self._basis[block] @ self.products.T) / 2
         self._matrix[block, : self.used], self._matrix[: self.used, block] = rows, rows.T

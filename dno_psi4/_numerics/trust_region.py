@@ -62,6 +62,11 @@ def change_along(step: Array, point: S, trial: S) -> float:
     return float(slopes.mean()) if is_noise or is_jump else change
 
 
+def until_gradient(norm: float) -> Callable[[FirstOrderPoint], float | None]:
+    """A `known_eigenvalue` that ends a descent at this norm of the gradient, with no check."""
+    return lambda point: 0.0 if np.linalg.norm(point.gradient) < norm else None
+
+
 def minimize(
     point: P,
     most_iterations: int,

@@ -8,7 +8,7 @@ import scipy.linalg
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._integrals.three_center import on_one_atom
-from .scf_parameters import ATOMIC_GUESS
+from .parameters import ATOMIC_GUESS
 
 
 def atomic_guess(shells: Shells, fitting: Shells, overlap: Array, kinetic: Array) -> Array:

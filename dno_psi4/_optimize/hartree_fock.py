@@ -13,7 +13,7 @@ import scipy.linalg
 
 from .._arrays import Array, suits_single_precision
 from .._numerics.extrapolation import diis_weights
-from .scf_parameters import SCF
+from .parameters import SCF
 
 # Maps doubly occupied orbitals (K, ·), and whether five digits are enough, to 2J − K.
 Field = Callable[[Array, bool], Array]

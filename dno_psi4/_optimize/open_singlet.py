@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array
 from .._numerics import linear
 from .._numerics.subspace import NoConvergence
-from .._numerics.trust_region import Iteration, Outcome
+from .._numerics.trust_region import Iteration, Outcome, until_gradient
 from .._theory.state import State
 from .._theory.term import Level
 from .amplitudes import HALF
@@ -94,10 +94,7 @@ class SingletDescent:
         ]
         if min(start.value for start in starts) < point.value - OPEN_SINGLET.plain_gap:
             return []
-
-        def is_level(at: SurfacePoint) -> float | None:
-            return 0.0 if np.linalg.norm(at.gradient) < OPEN_SINGLET.level_gradient else None
-
+        is_level = until_gradient(OPEN_SINGLET.level_gradient)
         starts.append(SurfacePoint(surface, point.orbitals, point.amplitudes))
         ends = [self.descent(start, limit, lambda _: None, is_level).point for start in starts]
         lowest = min(end.value for end in ends)

@@ -9,8 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._errors import ValidationError
-from .._theory.dispersion import HEAVIEST_ELEMENT, Dispersion
-from .._theory.parent import DispersionForm
+from .._theory.dispersion import HEAVIEST_ELEMENT, Dispersion, DispersionForm
 from . import compat, molecules
 from .compat import core, psi4, to_array
 from .system import System

@@ -99,10 +99,6 @@ class Determinant:
     def relaxed(self) -> tuple[float, "Determinant"]:
         """The energy and the determinant after a few steps, which are enough to rank it."""
         tolerance = REARRANGEMENTS.relaxation_gradient
-
-        def near_enough(point: SurfacePoint) -> float | None:
-            return 0.0 if np.linalg.norm(point.gradient) < tolerance else None
-
         start = self.point()
         minimize = (
             quasi_newton.minimize
@@ -112,7 +108,7 @@ class Determinant:
         point = minimize(
             start,
             REARRANGEMENTS.relaxation_steps,
-            known_eigenvalue=near_enough,
+            known_eigenvalue=trust_region.until_gradient(tolerance),
             solver=IterativeSolver(),
             tolerance=REARRANGEMENTS.relaxation_tolerance_share * tolerance,
         ).point

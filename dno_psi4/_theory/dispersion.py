@@ -1,20 +1,33 @@
-"""Grimme's D3 dispersion with Becke and Johnson's damping, and his gCP, from the dftd3 library."""
+"""The dispersion energy, which depends on the nuclei alone."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from dftd3.interface import DispersionModel, GeometricCounterpoise, RationalDampingParam
 
 from .._arrays import Array
 from .._basis.shells import Shells
+from .term import Derivatives, Evaluation, NuclearGradient, Term
+from .trial import Change, Trial
 
 HEAVIEST_ELEMENT = 94
 
 
+class DispersionForm(Protocol):
+    def energy(self, shells: Shells) -> float:
+        """The dispersion energy in Eh."""
+        ...
+
+    def gradient(self, shells: Shells) -> Array:
+        """(atoms, 3): the dispersion energy's gradient, in Eh/bohr."""
+        ...
+
+
 @dataclass(frozen=True)
 class Dispersion:
-    """The D3(BJ) correction, with the usual names for its parameters. Ghosts take no part."""
+    """Grimme's D3(BJ) and gCP from the dftd3 library, with its names. Ghosts take no part."""
 
     s6: float
     s8: float
@@ -39,3 +52,28 @@ class Dispersion:
         yield DispersionModel(*atoms).get_dispersion(damping, grad=grad)
         if self.counterpoise is not None:
             yield GeometricCounterpoise(*atoms, method=self.counterpoise).get_counterpoise(grad)
+
+
+@dataclass(frozen=True)
+class DispersionTerm(Term):
+    variable: str
+    form: DispersionForm
+
+    def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
+        energy = self.form.energy(trial.shells)
+        return Evaluation(
+            energy,
+            _zero(trial) if electronic else None,
+            NuclearGradient(explicit=self.form.gradient(trial.shells)) if nuclear else None,
+            {self.variable: energy},
+        )
+
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
+        return _zero(trial)
+
+    def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
+        return NuclearGradient()
+
+
+def _zero(trial: Trial) -> Derivatives:
+    return Derivatives(np.zeros_like(trial.orbitals), np.zeros(trial.amplitudes.size))

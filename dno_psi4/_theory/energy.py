@@ -7,7 +7,7 @@ import numpy as np
 
 from .._basis.grids import Piece
 from .delta_no import DensityMatrices
-from .dispersion_term import DispersionTerm
+from .dispersion import DispersionTerm
 from .exchange_correlation import NaturalOrbitalExchange, ScaledExchangeCorrelation
 from .functional import Functional
 from .grid_integral import GridIntegral

@@ -1,22 +1,10 @@
 """A Kohn–Sham functional, as the parent of a self-consistent method."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 from .. import _core
-from .._arrays import Array
-from .._basis.shells import Shells
 from .._integrals.hybrid import ExchangeOperator
-
-
-class DispersionForm(Protocol):
-    def energy(self, shells: Shells) -> float:
-        """The dispersion energy in Eh."""
-        ...
-
-    def gradient(self, shells: Shells) -> Array:
-        """(atoms, 3): the dispersion energy's gradient, in Eh/bohr."""
-        ...
+from .dispersion import DispersionForm
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
-"""Which geometries lie next to each other, whatever their order in the list."""
+"""Which geometries of a scan lie next to each other, and how far their pairs differ."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from .._arrays import Array
 from .._basis.geometry import distance
@@ -20,3 +21,12 @@ def neighbours(geometries: Array) -> list[list[int]]:
         detour = np.maximum(row, apart).min(axis=1)
         found.append([int(i) for i in np.flatnonzero(row <= detour + _TIE) if i != point])
     return found
+
+
+def migration(before: Array, after: Array) -> float:
+    """The largest fraction of a pair that has moved to other atoms, from shares (pairs, atoms).
+
+    Pairs have no names, so each is compared with its likest. A bond that only stretches gives zero.
+    """
+    moved = 0.5 * abs(before[:, None] - after).sum(axis=2)
+    return float(moved[linear_sum_assignment(moved)].max(initial=0))

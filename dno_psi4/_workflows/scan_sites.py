@@ -11,8 +11,7 @@ import numpy as np
 from .._psi4.basis import overlap
 from .._search import competing_states
 from .._search.parameters import SEARCH
-from .character import migration
-from .neighbours import neighbours
+from .neighbours import migration, neighbours
 from .portable import Molecule
 from .tasks import Failure, Solution
 

@@ -8,16 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._basis.shells import Shells
-from .._driver.archive import (
-    DAMAGE,
-    read_archive,
-    refusal,
-    state_from_arrays,
-    state_to_arrays,
-    write_archive,
-)
-from . import directory as directories
-from . import recipe as recipes
+from .._driver import archive
+from .directory import Directory
+from .recipe import differences
 from .scan_sites import Attempt, Site
 from .tasks import Solution
 
@@ -25,17 +18,13 @@ _KIND = "dno-psi4 scan point"
 FORMAT_VERSION = 1
 
 
-class Store:
+class Store(Directory):
     """A scan's directory. Opening it checks every saved point, and changes none."""
 
     def __init__(self, directory: Path, recipe: Mapping[str, Any]) -> None:
-        """`recipe` is all that the energies depend on beside the molecules, in JSON's types."""
-        self._directory = directory
-        self._recipe = json.dumps(recipe, sort_keys=True)
+        super().__init__("scan", directory, recipe)
         self.ignored_local_options = False  # Whether a point was saved without heeding them.
-        directories.check_writable(directory)
         self._points = {path: self._read(path) for path in sorted(directory.glob("point-*.npz"))}
-        directory.mkdir(exist_ok=True)
 
     def restore(self, site: Site, shells: Shells) -> None:
         """Fills in what was saved of a site, whose basis set is `shells`."""
@@ -44,7 +33,7 @@ class Store:
             return
         solution, attempts, rearranged = self._points[path]
         if not solution.state.shells.same_functions(shells):
-            raise directories.foreign("scan", self._directory, "the basis set's functions")
+            self._refuse("the basis set's functions")
         site.best, site.attempts, site.rearranged = solution, attempts, rearranged
 
     def save(self, site: Site) -> None:
@@ -58,35 +47,33 @@ class Store:
             "revision": site.best.revision,
             "sources": list(site.attempts),
             "attempts": list(site.attempts.values()),
-            **state_to_arrays(site.best.state, "state/"),
+            **archive.state_to_arrays(site.best.state, "state/"),
             **{f"variables/{name}": value for name, value in site.best.variables.items()},
         }
-        write_archive(self._path(site), _KIND, FORMAT_VERSION, arrays)
+        archive.write(self._path(site), _KIND, FORMAT_VERSION, arrays)
 
     def _path(self, site: Site) -> Path:
         return self._directory / f"point-{site.key}.npz"
 
     def _read(self, path: Path) -> tuple[Solution, dict[str, Attempt], bool]:
-        arrays = read_archive(path, _KIND, FORMAT_VERSION)
+        arrays = archive.read(path, _KIND, FORMAT_VERSION)
         try:
             solution, saved_recipe = _solution(arrays), str(arrays["recipe"])
-            differences = recipes.differences(
-                saved_recipe, self._recipe, solution.state.shells.pure
-            )
+            found = differences(saved_recipe, self._recipe, solution.state.shells.pure)
             rows = zip(arrays["sources"], arrays["attempts"], strict=True)
             attempts = {str(source): Attempt(*map(float, row)) for source, row in rows}
             rearranged = bool(arrays.get("rearranged", False))
-        except DAMAGE as error:
-            raise refusal(path, f"is damaged ({error})") from error
-        if differences:
-            raise directories.foreign("scan", self._directory, ", ".join(differences))
+        except archive.DAMAGE as error:
+            raise archive.refusal(path, f"is damaged ({error})") from error
+        if found:
+            self._refuse(*found)
         # The release that began to heed `set scf scf_type` also began to save the warnings.
         self.ignored_local_options |= "warnings" not in arrays and '"scf scf_type"' in saved_recipe
         return solution, attempts, rearranged
 
 
 def _solution(arrays: Mapping[str, Any]) -> Solution:
-    state = state_from_arrays(arrays, "state/")
+    state = archive.state_from_arrays(arrays, "state/")
     variables = {
         name.removeprefix("variables/"): value.astype(float) if value.ndim else float(value)
         for name, value in arrays.items()

@@ -1,6 +1,5 @@
 """The finished part of a vibrational analysis, as one archive. docs/formats.md has the format."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,17 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._basis.shells import Shells
-from .._driver.archive import (
-    DAMAGE,
-    read_archive,
-    refusal,
-    state_from_arrays,
-    state_to_arrays,
-    write_archive,
-)
+from .._driver import archive
 from .._theory.state import State
-from . import directory as directories
-from . import recipe as recipes
+from .directory import Directory
+from .recipe import differences
 from .stencil import Sample, Stencil
 
 _KIND = "dno-psi4 vibrations"
@@ -35,33 +27,29 @@ class Work:
     relaxed_dipoles: bool = True  # False for old samples, which lack them unless analytic
 
 
-class Store:
+class Store(Directory):
     def __init__(self, directory: Path, recipe: Mapping[str, Any]) -> None:
-        """`recipe` is all that the results depend on beside the geometry, in JSON's types."""
-        directories.check_writable(directory)
-        self._directory = directory
+        super().__init__("vibrational analysis", directory, recipe)
         self._path = directory / "vibrations.npz"
-        self._recipe = json.dumps(recipe, sort_keys=True)
         self.search = directory / "centre.chk"  # the checkpoint of the central solution's search
-        directory.mkdir(exist_ok=True)
 
     def restore(self, stencil: Stencil, shells: Shells) -> Work:
         if not self._path.exists():
             return Work(stencil)
-        arrays = read_archive(self._path, _KIND, FORMAT_VERSION)
+        arrays = archive.read(self._path, _KIND, FORMAT_VERSION)
         try:
-            if (centre := state_from_arrays(arrays, "centre/")) is None:
+            if (centre := archive.state_from_arrays(arrays, "centre/")) is None:
                 raise ValueError("it holds no state")
-            found = recipes.differences(str(arrays["recipe"]), self._recipe, centre.shells.pure)
+            found = differences(str(arrays["recipe"]), self._recipe, centre.shells.pure)
             if not found and not centre.shells.same_functions(shells):
                 found = ["the basis set's functions"]
             if not found and abs(centre.shells.geometry - shells.geometry).max() > _SAME_GEOMETRY:
                 found = ["the geometry"]
             work = None if found else _work(arrays, stencil, centre)
-        except DAMAGE as error:
-            raise refusal(self._path, f"is damaged ({error})") from error
+        except archive.DAMAGE as error:
+            raise archive.refusal(self._path, f"is damaged ({error})") from error
         if work is None:
-            raise directories.foreign("vibrational analysis", self._directory, ", ".join(found))
+            self._refuse(*found)
         return work
 
     def save(self, work: Work) -> None:
@@ -77,9 +65,9 @@ class Store:
                 for index, sample in work.samples.items()
                 if sample.polarizability is not None
             },
-            **state_to_arrays(work.centre, "centre/"),
+            **archive.state_to_arrays(work.centre, "centre/"),
         }
-        write_archive(self._path, _KIND, FORMAT_VERSION, arrays)
+        archive.write(self._path, _KIND, FORMAT_VERSION, arrays)
 
 
 def _work(arrays: Mapping[str, Any], stencil: Stencil, centre: State) -> Work:

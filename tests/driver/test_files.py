@@ -10,7 +10,7 @@ import pytest
 from systems import chain, wavefunction
 
 import dno_psi4
-from dno_psi4._driver.archive import write_archive
+from dno_psi4._driver import archive
 from dno_psi4._files import writing
 from dno_psi4._integrals.store import DiskStore
 
@@ -44,7 +44,7 @@ def test_a_failed_write_keeps_the_old_file():
 
 def test_a_checkpoint_a_device_and_the_scratch_file_are_named_when_they_fail():
     with pytest.raises(OSError, match=r"h2\.chk cannot be written"), full_disk():
-        write_archive(Path("h2.chk"), "checkpoint", 1, {})
+        archive.write(Path("h2.chk"), "checkpoint", 1, {})
     with (
         pytest.raises(OSError, match="/dev/full cannot be written"),
         writing(Path("/dev/full")) as file,

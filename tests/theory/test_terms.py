@@ -18,7 +18,7 @@ from dno_psi4._psi4.parent import parent_of
 from dno_psi4._psi4.system import System
 from dno_psi4._theory.cumulant import SelfConsistentModel
 from dno_psi4._theory.delta_no import DeltaNO
-from dno_psi4._theory.dispersion_term import DispersionTerm
+from dno_psi4._theory.dispersion import DispersionTerm
 from dno_psi4._theory.exchange_correlation import NaturalOrbitalExchange, ScaledExchangeCorrelation
 from dno_psi4._theory.grid_integral import GridIntegral
 from dno_psi4._theory.hybrid import HybridRepulsion
