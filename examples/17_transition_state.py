@@ -23,9 +23,8 @@ top = psi4.optimize(METHOD, molecule=saddle, hessian_with="hf/6-31g")  # A rough
 print(f"Transition state: {describe(saddle)}")
 
 _, wfn = psi4.frequency(METHOD, molecule=saddle, return_wfn=True)
-print(
-    "Its modes, in 1/cm:", *(f"{mode:.1f}" for mode in wfn.frequencies().np)
-)  # Negative is imaginary.
+modes = wfn.frequencies().np  # A negative one is imaginary.
+print("Its modes, in 1/cm:", *(f"{mode:.1f}" for mode in modes))
 
 # With "backward", the same call leads towards HCN.
 psi4.set_options({"opt_type": "irc", "irc_direction": "forward", "irc_points": 2})

@@ -15,8 +15,10 @@ tidy() {
   python=$(python -c 'import sysconfig; print(sysconfig.get_path("include"))')
   # clang-tidy's wheel has no omp.h, so the compiler's own headers are searched last.
   compiler=$(${CXX:-c++} -print-file-name=include)
+  # The analyzer never runs out of paths in a numerical loop, so it takes as long as it is allowed.
   printf '%s\n' src/dno_core/*/*.cpp | xargs -P "$(getconf _NPROCESSORS_ONLN)" -I {} \
     clang-tidy --quiet {} -- -std=c++17 -fopenmp -Wall -Wextra -I src/dno_core \
+    -Xclang -analyzer-config -Xclang max-nodes=30000 \
     -isystem "$pybind11" -isystem "$python" -idirafter "$compiler"
 }
 

@@ -49,13 +49,16 @@ fi
 
 sources=$(fingerprint)
 requirements=$(cksum pyproject.toml)
-if ! is_stamped sources "$sources" || ! is_stamped "requirements$extras" "$requirements"; then
+IFS=, read -ra wanted <<<"base${1:+,$1}"
+has_requirements() {
+  for extra in "${wanted[@]}"; do is_stamped "requirements-$extra" "$requirements" || return; done
+}
+if ! is_stamped sources "$sources" || ! has_requirements; then
   say "Building and installing dno-psi4$extras"
   PATH=$venv/bin:$PATH SKBUILD_BUILD_DIR=$venv/build \
     pip_install --no-build-isolation --editable ".$extras"
   stamp sources "$sources"
-  stamp requirements "$requirements"
-  stamp "requirements$extras" "$requirements"
+  for extra in "${wanted[@]}"; do stamp "requirements-$extra" "$requirements"; done
 fi
 
 # PyPI has only the source of pyddx, so conda's build is preferred where the Psi4 is our own.

@@ -9,13 +9,18 @@ import psi4
 import pytest
 from ase import Atoms
 from ase.optimize import BFGS
-from systems import METHYLENE, NITROGEN, WATER, chain, energy
+from systems import METHYLENE, NITROGEN, SMALL_GRID, WATER, chain, energy
 
 import dno_psi4
 from dno_psi4.ase import DNO
 
 ONE_CENTRE, SHARED = "both of its electrons on", "open shell and its charge are shared"
 CARBENE = "0 1\nC\nH 1 1.11\nH 1 1.11 2 102"
+
+
+@pytest.fixture(autouse=True)
+def _small_grid(clean_psi4):
+    psi4.set_options(SMALL_GRID)
 
 
 @contextmanager

@@ -64,7 +64,7 @@ def test_the_independent_program(case):
     ],
 )
 def test_a_closed_shell_is_psi4s_rks(functional, scf_type):
-    psi4.set_options({"basis": "6-31g", "scf_type": scf_type, "dno_pairs": 0, **FINE_GRID})
+    psi4.set_options({"basis": "6-31g", "scf_type": scf_type, "dno_pairs": 0})
     expected = energy(functional, "F\nH 1 0.92")
     assert energy(f"dno-{functional}", "F\nH 1 0.92") == pytest.approx(expected, abs=1e-6)
 

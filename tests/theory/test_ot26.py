@@ -4,7 +4,18 @@ import numpy as np
 import psi4
 import pytest
 from scipy.spatial.transform import Rotation
-from systems import FIXED, KJ_PER_MOL, METHYLENE, WATER, chain, dipole, energy, field, wavefunction
+from systems import (
+    FIXED,
+    KJ_PER_MOL,
+    METHYLENE,
+    SMALL_GRID,
+    WATER,
+    chain,
+    dipole,
+    energy,
+    field,
+    wavefunction,
+)
 
 import dno_psi4
 from dno_psi4._theory import ot26
@@ -47,6 +58,7 @@ def test_the_variables_add_up_and_every_valence_pair_is_correlated():
     ids=["H2", "OH", "NO", "N2", "He and Li2"],
 )
 def test_distant_parts_add(molecule, parts):
+    psi4.set_options(SMALL_GRID)
     apart = sum(energy("dno-ot26/6-31g", part) for part in parts)
     assert energy("dno-ot26/6-31g", molecule) == pytest.approx(apart, abs=0.2 / KJ_PER_MOL)
 
@@ -137,6 +149,7 @@ def test_the_functional_chooses_the_state_and_a_checkpoint_keeps_it(output):
 
 
 def test_a_scan_keeps_the_chosen_state_when_a_neighbour_offers_a_lower_dno_energy():
+    psi4.set_options(SMALL_GRID)
     near, far = dno_psi4.scan("dno-ot26/def2-svp", [BERYLLIUM_OXIDE, "Be\nO 1 2.2"])
     assert np.max(far.variables["DNO DELTAS"]) > 0.4
     assert near.energy == pytest.approx(energy("dno-ot26/def2-svp", BERYLLIUM_OXIDE), abs=1e-6)

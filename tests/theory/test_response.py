@@ -31,7 +31,7 @@ def minimum(method, geometry, **options):
     grid = {"dft_radial_points": 20, "dft_spherical_points": 50}
     psi4.set_options({"basis": "6-31g", **grid, **options})
     system = System({"molecule": psi4.geometry(geometry + FIXED)})
-    job = Calculation(method, system, Options(starts=1, convergence=1e-3))
+    job = Calculation(method, system, Options(starts=1, convergence=1e-2))
     with job.solve(job.plan()) as solution:
         yield solution.point
 

@@ -9,7 +9,7 @@ import numpy as np
 import psi4
 import pytest
 from numpy.testing import assert_allclose
-from systems import DATA, FIXED, chain, field, set_option
+from systems import DATA, FIXED, SMALL_GRID, chain, field, set_option
 
 import dno_psi4
 from dno_psi4._workflows import execution
@@ -124,6 +124,7 @@ def test_a_jump_to_another_solution_is_reported(monkeypatch, output):
 
 def test_workers_give_the_same():
     distributed = pytest.importorskip("distributed")
+    psi4.set_options(SMALL_GRID)
     expected = frequencies(vibrations("dno-tpbe/sto-3g", HYDRIDE))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         found = vibrations("dno-tpbe/sto-3g", HYDRIDE, executor=pool)

@@ -4,7 +4,8 @@
 
 #include <cstdlib>  // for __GLIBC__
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
+    defined(__OPTIMIZE__)
 #define DNO_VECTORIZED __attribute__((target_clones("avx512f", "avx2", "default"), flatten))
 #else
 #define DNO_VECTORIZED
