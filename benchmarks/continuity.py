@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .harness import in_parallel, table
+from .harness import KCAL_PER_MOL, in_parallel, table
 from .programs import start_psi4
-from .steps import KJ_PER_MOL, RADII, rectangle, solve_at
+from .steps import RADII, rectangle, solve_at
 
 _METHOD = "dno-b3lyp/def2-svp"
 _PATHS = ("Ethane", "Formamide", "1-Propanol", "2-Aminopropan-2-ol", "L-Alanine")
 _HALVINGS = 3  # of an interval within which two solutions cross
-_OTHER_SOLUTION = 0.1  # kJ/mol
+_OTHER_SOLUTION = 0.024  # kcal/mol
 # The search has a grid of its own, and energies are compared only at equal geometries.
 _solve_at = partial(solve_at, dft_radial_points=40, dft_spherical_points=146)
 
@@ -32,10 +32,10 @@ class _Curve(NamedTuple):
 
 
 def _excesses(symbols: list[str], point: Any, neighbours: list[Any]) -> list[float]:
-    """In kJ/mol: how far a default solution lies above each neighbour's, carried to it."""
+    """In kcal/mol: how far a default solution lies above each neighbour's, carried to it."""
     geometry = point.molecule().geometry().np
     carried = (_solve_at(symbols, geometry, _METHOD, near).energy() for near in neighbours)
-    return [KJ_PER_MOL * (point.energy() - energy) for energy in carried]
+    return [KCAL_PER_MOL * (point.energy() - energy) for energy in carried]
 
 
 def _step(symbols: list[str], left: Any, right: Any) -> float:
@@ -56,8 +56,8 @@ def _step(symbols: list[str], left: Any, right: Any) -> float:
 def _row(curve: _Curve) -> list[object]:
     points = [_solve_at(curve.symbols, geometry, _METHOD, None) for geometry in curve.geometries]
     steps = [_step(curve.symbols, *ends) for ends in pairwise(points)]
-    print(curve.name, np.round(steps, 2), file=sys.stderr)
-    return [curve.name, len(points), f"{max(steps):.2f}"]
+    print(curve.name, np.round(steps, 3), file=sys.stderr)
+    return [curve.name, len(points), f"{max(steps):.3f}"]
 
 
 def _path(geometries: list[str]) -> tuple[list[str], list[np.ndarray]]:
@@ -80,4 +80,4 @@ def run() -> str:
     parsed = in_parallel(_path, [[one.geometry for one in species] for species in read])
     curves = [_Curve(f"H4, R = {radius} Å", ["H"] * 4, rectangle(radius)) for radius in RADII]
     curves += [_Curve(name, *each) for name, each in zip(_PATHS, parsed, strict=True)]
-    return table(["path", "points", "largest step (kJ/mol)"], in_parallel(_row, curves))
+    return table(["path", "points", "largest step (kcal/mol)"], in_parallel(_row, curves))

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from . import molecules
 
 THREADS = int(os.environ.get("DNO_BENCH_THREADS", "2"))
+KCAL_PER_MOL = 627.509474  # in one Eh
 MEMORY = 7 * 10**9  # bytes; with Python and Psi4 themselves the process stays below 8 GB
 
 

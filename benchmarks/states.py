@@ -1,6 +1,7 @@
 """How often the default search ends in the lowest state that a far longer one can find."""
 
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
@@ -8,15 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .harness import in_parallel, table
+from .harness import KCAL_PER_MOL, in_parallel, table
 from .programs import start_psi4
 from .state_cases import FOR_OTHER_PARENTS, OTHER_PARENTS, TUNED, UNSEEN, Family
 
 _BASIS = "def2-SVP"
 _STEP = 1.12  # the most that a walk lengthens a bond by at once
-_KJ_PER_MOL = 2625.49964
-_TOLERANCE = 1.0  # kJ/mol
-_HEADER = ("cases", "within 1 kJ/mol", "misses (kJ/mol)")
+_TOLERANCE = 0.239  # kcal/mol, which is 1 kJ/mol
+_HEADER = ("cases", "within 0.24 kcal/mol", "misses (kcal/mol)")
 
 
 class Case(NamedTuple):
@@ -24,7 +24,7 @@ class Case(NamedTuple):
 
     group: str
     name: str
-    excess: float  # kJ/mol: the default above the best, or infinite if it failed
+    excess: float  # kcal/mol: the default above the best, or infinite if it failed
 
 
 def _solve(
@@ -53,6 +53,9 @@ def _walk(
 
 
 def _survey(method: str, starts: int, family: Family) -> list[Case]:
+    warnings.simplefilter(
+        "ignore"
+    )  # Most of these cases are chosen to be ones that draw a warning.
     stretches = family.stretches
     defaults = {stretch: _solve(method, family, stretch)[0] for stretch in stretches}
     searched = {
@@ -66,12 +69,12 @@ def _survey(method: str, starts: int, family: Family) -> list[Case]:
         Case(
             family.group,
             f"{family.name} × {stretch:g}" if len(stretches) > 1 else family.name,
-            (defaults[stretch] - best[stretch]) * _KJ_PER_MOL,
+            (defaults[stretch] - best[stretch]) * KCAL_PER_MOL,
         )
         for stretch in stretches
     ]
     for case, energy in zip(cases, defaults.values(), strict=True):
-        print(f"{case.name}: {energy:.7f} Eh, {case.excess:.2f} kJ/mol above", file=sys.stderr)
+        print(f"{case.name}: {energy:.7f} Eh, {case.excess:.3f} kcal/mol above", file=sys.stderr)
     return cases
 
 
@@ -81,7 +84,7 @@ def _row(title: str, cases: Sequence[Case]) -> tuple[object, ...]:
         title,
         len(cases),
         f"{1 - len(missed) / len(cases):.1%}",
-        ", ".join(f"{case.name} ({case.excess:.0f})" for case in missed),
+        ", ".join(f"{case.name} ({case.excess:.1f})" for case in missed),
     )
 
 

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .harness import in_parallel, table
+from .harness import KCAL_PER_MOL, in_parallel, table
 from .programs import start_psi4
 
-KJ_PER_MOL = 2625.49964
 _HALVINGS = 7
 RADII = (0.8, 1.2, 1.7)  # Å
 _ANGLES = range(80, 91)
@@ -42,7 +41,7 @@ def solve(symbols: list[str], geometry: np.ndarray, basis: str, guess: Point | N
 
 
 def step_between(symbols: list[str], basis: str, left: Point, right: Point) -> float:
-    """In kJ/mol, by halving the straight line between them towards the jump."""
+    """In kcal/mol, by halving the straight line between them towards the jump."""
     from dno_psi4._psi4.basis import overlap
     from dno_psi4._search.competing_states import compete
 
@@ -64,7 +63,7 @@ def step_between(symbols: list[str], basis: str, left: Point, right: Point) -> f
             jump_is_ahead = middle is one
         left, right = (middle, right) if jump_is_ahead else (left, middle)
     # Over what is left of the line, a steep energy is no jump if ΔNO's is as steep.
-    return KJ_PER_MOL * min(abs(right.energy - left.energy), abs(added(right) - added(left)))
+    return KCAL_PER_MOL * min(abs(right.energy - left.energy), abs(added(right) - added(left)))
 
 
 def rectangle(radius: float) -> list[np.ndarray]:
@@ -76,9 +75,9 @@ def rectangle(radius: float) -> list[np.ndarray]:
 def _rectangle(radius: float) -> list[object]:
     points = [solve(["H"] * 4, geometry, "def2-tzvp", None) for geometry in rectangle(radius)]
     steps = [step_between(["H"] * 4, "def2-tzvp", *ends) for ends in pairwise(points)]
-    return [radius, f"{max(steps):.1f}", f"{_ANGLES[np.argmax(steps)]}°"]
+    return [radius, f"{max(steps):.2f}", f"{_ANGLES[np.argmax(steps)]}°"]
 
 
 def run() -> str:
     """The largest step of dno-ot26/def2-TZVP along the H4 rectangle."""
-    return table(["R (Å)", "step (kJ/mol)", "just above"], in_parallel(_rectangle, RADII))
+    return table(["R (Å)", "step (kcal/mol)", "just above"], in_parallel(_rectangle, RADII))

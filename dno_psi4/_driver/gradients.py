@@ -28,15 +28,11 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
         raise ValidationError(
             f"There is no analytic gradient with scf_type {job.system.scf_type}. Use df or direct."
         )
-    method, tiles = (
-        job.method,
-        job.plan().tiles,
-    )  # Too little memory for even the energy is an error.
+    tiles = job.plan().tiles  # Too little memory for even the energy is an error.
+    layout, is_variational = job.method.model.layout, job.method.is_variational
     obstacle = derivatives.obstacle(job.system)
     try:
-        plan = job.plan(
-            derivatives.memory(job.system, method.model.layout, tiles, method.is_variational)
-        )
+        plan = job.plan(derivatives.memory(job.system, layout, tiles, is_variational))
     except ValidationError:
         obstacle = "this little memory"
     if obstacle is None:

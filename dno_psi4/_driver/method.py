@@ -114,9 +114,9 @@ class Method(ABC):
             return Origin(Progress(starts=1), previous, "the solution at the nearest geometry")
         if stored:
             return self._resume(stored, explore=given is None)
-        return (
-            self._start(True) if given is None else given_origin(self._start(False), given, system)
-        )
+        if given is None:
+            return self._start(explore=True)
+        return given_origin(self._start(explore=False), given, system)
 
     @abstractmethod
     def continues(self, state: State) -> bool:
@@ -150,15 +150,8 @@ class Method(ABC):
         preconditioner: Callable[[SurfacePoint], ApproximateHessian],
     ) -> Surface:
         fixed = self.system.shells, reference.overlap, reference.hamiltonian
-        variables = self.model, reference.orbitals.shape[1]
-        return Surface(
-            *fixed,
-            reference.nuclear_energy,
-            integrals,
-            *variables,
-            energy.minimized,
-            preconditioner,
-        )
+        problem = *fixed, reference.nuclear_energy, integrals, self.model
+        return Surface(*problem, reference.orbitals.shape[1], energy.minimized, preconditioner)
 
     def _save(self, progress: Progress) -> None:
         if self.options.checkpoint is not None:

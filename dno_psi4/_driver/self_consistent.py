@@ -171,10 +171,8 @@ class SelfConsistentMethod(Method):
             terms.append(solvation)
         # Each of the three levels may keep its kernel f_xc.
         integral = partial(SemilocalIntegral, parent.semilocal, system.shells, room=plan.spare // 3)
-        coarse, single = (
-            integral(list(grid.coarse(system))),
-            suits_single_precision(reference.orbitals),
-        )
+        coarse = integral(list(grid.coarse(system)))
+        single = suits_single_precision(reference.orbitals)
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
         fields = FieldBuilder(
@@ -187,11 +185,8 @@ class SelfConsistentMethod(Method):
 
     def _approximation(self, overlap: Array) -> ApproximateExchange | None:
         """The approximate exchange, if exact exchange costs enough for it to pay."""
-        shells, fitting, operator = (
-            self.system.shells,
-            self.system.fitting_shells,
-            self._parent.operator,
-        )
+        shells, fitting = self.system.shells, self.system.fitting_shells
+        operator = self._parent.operator
         operators = bool(operator.alpha) + bool(operator.beta)
         work = self.model.layout.occupied * shells.functions**3 * operators
         if work * (1 if fitting else APPROXIMATION.jk_factor) < APPROXIMATION.least_work:
@@ -215,10 +210,8 @@ class SelfConsistentMethod(Method):
             title = "the SCF" if self.system.steers_scf else "the atoms' densities"
             first = starts.first(orbitals)
         else:
-            title, project = (
-                origin.description,
-                Projector(surface, orbitals, basis.overlap).orbitals,
-            )
+            title = origin.description
+            project = Projector(surface, orbitals, basis.overlap).orbitals
             first = kohn_sham_guess.point(surface, origin.guess, project, most_pairs)
 
         def save(state: State) -> None:
@@ -262,12 +255,9 @@ class SelfConsistentMethod(Method):
 
 def _descent(fields: FieldBuilder, tolerance: float) -> Descent:
     """The optimiser, which turns to the true energy sooner if its surrogate is less reliable."""
-    doubt = (
-        0.0
-        if fields.approximation is None
-        else APPROXIMATION.eigenvalue_error * fields.approximation.on_one_atom
-    )
-    doubt += 0.0 if fields.solvation is None else APPROXIMATION.solvent_error
+    doubt = 0.0 if fields.solvation is None else APPROXIMATION.solvent_error
+    if fields.approximation is not None:
+        doubt += APPROXIMATION.eigenvalue_error * fields.approximation.on_one_atom
     stability = replace(STABILITY, trusted_eigenvalue=STABILITY.trusted_eigenvalue + doubt)
     reduction = APPROXIMATION.run_reduction if doubt else COARSE_GRID.run_reduction
     solver = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability)

@@ -202,10 +202,8 @@ class BuiltHybrid(HybridIntegrals):
             built = np.concatenate([self._jets([closed], False), self._jets(singles, True)], axis=2)
         coulomb, exchange = built
         fields = coulomb[:, : 1 + m] - mean_exchange * exchange[:, : 1 + m] / 2
-        field = 2 * fields[:, 0] + product(fields[:, 1:], at.occupations[..., None, None]).sum(
-            axis=1
-        )
-        applied = matmul(field, c)
+        of_active = product(fields[:, 1:], at.occupations[..., None, None]).sum(axis=1)
+        applied = matmul(2 * fields[:, 0] + of_active, c)
         by_orbital = 2 * product(applied, w)
 
         own = matmul(exchange[:, 1 : 1 + m], active[:, None])  # [·, q, :, p] is K'^q φ_p

@@ -70,12 +70,8 @@ class PointCharges:
         shells, tiles = self._shells, self._tiles
         for corner, sides in zip(tiles.corners, corners_of(shells, tiles), strict=True):
             for batch in self._batches():
-                points = self._points[batch]
-                yield (
-                    batch,
-                    corner,
-                    _core.three_center_integrals(shells.combinations, points, *sides),
-                )
+                given = shells.combinations, self._points[batch], *sides
+                yield batch, corner, _core.three_center_integrals(*given)
 
 
 def _times_block(factors: Array, matrix: Array, rows: slice, columns: slice) -> Array:

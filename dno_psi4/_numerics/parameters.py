@@ -70,9 +70,7 @@ class _Krylov:
     most_vectors: int = 150  # in any subspace. They set the solver's memory.
     largest_block: int = 3  # The threads' scratch has room for so many displacements at once.
     restart_vectors: int = 15  # A full subspace keeps so many of its softest modes.
-    least_independence: float = (
-        1e-6  # A vector with less outside the others of its block is left out.
-    )
+    least_independence: float = 1e-6  # A vector with less outside its block's others is left out.
     most_step_vectors: int = 40  # Beyond these, a new step gains more than further products.
     # The relative residual of a step is the root of the gradient's norm, but at most this, and no
     # less than this share of what convergence needs. Tighter steps are fewer but dearer.

@@ -34,9 +34,7 @@ class Iteration(Generic[P]):
     radius: float
     accepted: bool
     note: str = ""
-    estimate: FirstOrderPoint | None = (
-        None  # of the true value and gradient, if `point` is on a surrogate
-    )
+    estimate: FirstOrderPoint | None = None  # of the true function, if `point` is on a surrogate
 
 
 @dataclass(frozen=True)

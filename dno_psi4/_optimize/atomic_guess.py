@@ -37,10 +37,8 @@ def _atom(overlap: Array, hamiltonian: Array, factors: Array, pairs: float) -> A
     for _ in range(ATOMIC_GUESS.iterations):
         levels, vectors = np.linalg.eigh(orthonormal.T @ fock @ orthonormal)
         gaps = levels[:, None] - levels
-        below, equal = (
-            np.sum(gaps > ATOMIC_GUESS.degenerate, axis=1),
-            np.sum(abs(gaps) <= ATOMIC_GUESS.degenerate, axis=1),
-        )
+        below = np.sum(gaps > ATOMIC_GUESS.degenerate, axis=1)
+        equal = np.sum(abs(gaps) <= ATOMIC_GUESS.degenerate, axis=1)
         filling = np.clip((pairs - below) / equal, 0, 1)
         orbitals = (orthonormal @ vectors * np.sqrt(filling))[:, filling > 0]
         mixed = factors @ orbitals

@@ -137,6 +137,5 @@ def _with_best_amplitudes(point: SurfacePoint, orbitals: Array) -> tuple[Surface
     amplitudes, crossed = within_bounds(point.amplitudes + step.reshape(point.amplitudes.shape))
     swapped = point.surface.model.layout.members[crossed]
     orbitals[:, swapped] = orbitals[:, swapped[:, ::-1]]
-    return SurfacePoint(point.surface, orbitals, amplitudes, best_amplitudes=True), bool(
-        crossed.any()
-    )
+    moved = SurfacePoint(point.surface, orbitals, amplitudes, best_amplitudes=True)
+    return moved, bool(crossed.any())

@@ -13,7 +13,7 @@ from .._theory.hybrid import HybridRepulsion
 from .._theory.one_electron import density_matrix
 from .._theory.semilocal import Potentials, SemilocalIntegral
 from .._theory.solvation import Solvation
-from .._theory.trial import Trial
+from .._theory.trial import Trial, squared_distance
 from .fock_preconditioner import FockPreconditioner
 from .kohn_sham_parameters import OPENING
 from .surface import SurfacePoint
@@ -29,11 +29,8 @@ class Fields(NamedTuple):
 
 def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
     """Whether the two have the same layout, and density matrices that differ by a small angle."""
-    if one.model.layout != other.model.layout:
-        return False
-    here, there = one.density.occupations, other.density.occupations
-    cross = here @ (one.orbitals.T @ overlap @ other.orbitals) ** 2 @ there
-    return bool(here @ here + there @ there - 2 * cross < 8 * OPENING.valid_angle**2)
+    is_alike = one.model.layout == other.model.layout
+    return is_alike and squared_distance(one, other, overlap) < 8 * OPENING.valid_angle**2
 
 
 @dataclass
@@ -54,11 +51,9 @@ class FieldBuilder:
             fock = trial.core_hamiltonian + coulomb - exchange / 2 + potentials.by_occupation
             if self.solvation is not None:
                 fock += self.solvation.reaction(density_matrix(trial)).potential
-            remainder = (
-                None
-                if self.approximation is None
-                else exchange - self.approximation.exchange(scaled)
-            )
+            remainder = None
+            if self.approximation is not None:
+                remainder = exchange - self.approximation.exchange(scaled)
             self._last = trial, Fields(fock, potentials, remainder)
         return self._last[1]
 

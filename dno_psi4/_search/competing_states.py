@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._arrays import Array
 from .._basis.populations import Populations
 from .._theory.state import State
+from .._theory.trial import squared_distance
 from .parameters import COMPETING_STATES
 
 
@@ -22,9 +23,7 @@ class Candidate(NamedTuple):
 
 def same_state(one: State, other: State, overlap: Array) -> bool:
     """Whether two states have nearly the same density matrix, given the overlap (K, K)."""
-    first, second = one.density.occupations, other.density.occupations
-    shared = first @ (one.orbitals.T @ overlap @ other.orbitals) ** 2 @ second
-    return bool(first @ first + second @ second - 2 * shared < COMPETING_STATES.same_state)
+    return squared_distance(one, other, overlap) < COMPETING_STATES.same_state
 
 
 def window(one: State, other: State, populations: Populations) -> float:

@@ -104,12 +104,8 @@ class Starts:
         """A determinant's canonical orbitals (K, M), its Fock matrix (K, K), and its transfers."""
         (alpha, beta), fock = by_spin, by_spin.mean(axis=0)
         closed, singly, virtuals = np.hsplit(orbitals, [layout.closed, layout.reference])
-        spaces = (
-            canonicalize(closed, beta),
-            self._local(singly, fock),
-            canonicalize(virtuals, alpha),
-        )
-        orbitals = np.hstack(spaces)
+        closed, virtuals = canonicalize(closed, beta), canonicalize(virtuals, alpha)
+        orbitals = np.hstack([closed, self._local(singly, fock), virtuals])
         return orbitals, fock, self._transfers(orbitals, layout, alpha, beta)
 
     def _low_high_spins(

@@ -72,14 +72,11 @@ def other_counts(point: SurfacePoint, candidates: Candidates) -> Iterator[tuple[
     layout, slopes = point.surface.model.layout, candidates.slopes
     if layout.occupied > layout.closed:
         is_new = np.diff(slopes, prepend=-np.inf) > OPENING.same_slope
-        for index in np.flatnonzero(is_new & (slopes < OPENING.aligned_margin))[
-            : OPENING.wide_starts
-        ]:
+        near = np.flatnonzero(is_new & (slopes < OPENING.aligned_margin))
+        for index in near[: OPENING.wide_starts]:
             orbitals = candidates.strong[:, [index]], candidates.vacants[:, [index]]
-            yield (
-                "a further pair, opened wide",
-                with_pairs(point, *orbitals, np.array([OPENING.wide_delta])),
-            )
+            wide = with_pairs(point, *orbitals, np.array([OPENING.wide_delta]))
+            yield "a further pair, opened wide", wide
     deltas = point.amplitudes[:, 0] ** 2
     if layout.open + layout.pairs > 1 and deltas.min(initial=1) < OPENING.wide_delta:
         yield "its weakest pair, closed", closed(point, np.arange(layout.pairs) == deltas.argmin())

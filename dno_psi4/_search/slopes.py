@@ -59,9 +59,8 @@ def _not_ruled_out(problem: "PairSlope", vectors: Array, margin: float) -> Array
     """The candidates whose slope an estimate from below leaves under the margin, and the lowest."""
     bounds, vectors = _minimize(problem, vectors, margin, bounding=True)
     order = _distinct(problem, bounds, vectors)
-    return vectors[
-        order[: max(int(np.sum(bounds[order] < margin)), APPROXIMATION.fewest_candidates)]
-    ]
+    count = max(int(np.sum(bounds[order] < margin)), APPROXIMATION.fewest_candidates)
+    return vectors[order[:count]]
 
 
 class PairSlope:
@@ -161,9 +160,8 @@ class PairSlope:
                 well = np.diag(self._virtual_levels) - OPENING.attraction * low.T @ low
                 pairs += [np.r_[strong, a] for a in lowest_modes(well, OPENING.local_vacants)[1].T]
         gaps = self._virtual_levels - self._filled_levels[:, None]
-        for i, a in zip(
-            *np.unravel_index(np.argsort(gaps, None)[: OPENING.frontier], gaps.shape), strict=True
-        ):
+        smallest = np.argsort(gaps, None)[: OPENING.frontier]
+        for i, a in zip(*np.unravel_index(smallest, gaps.shape), strict=True):
             pairs.append(np.zeros(sum(gaps.shape)))
             pairs[-1][[i, len(gaps) + a]] = 1
         vectors = self.normalized(np.array(pairs) + 1e-12)  # An orbital may have no antibond.

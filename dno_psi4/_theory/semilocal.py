@@ -94,9 +94,8 @@ class SemilocalIntegral(CumulantTerm):
         coefficients = self._shells.to_cartesian @ orbitals
         ends = np.cumsum([len(part.piece.grid.weights) for part in self._parts])
         by_coefficient = np.zeros_like(coefficients)
-        for (_, basis, _, near), factors in zip(
-            self._parts, np.split(by_pi, ends[:-1]), strict=True
-        ):
+        by_part = np.split(by_pi, ends[:-1])
+        for (_, basis, _, near), factors in zip(self._parts, by_part, strict=True):
             by_coefficient[near] += _core.pull_back_on_top(basis, factors, coefficients[near], pi)
         return self._shells.to_cartesian.T @ by_coefficient
 

@@ -83,3 +83,10 @@ class Trial:
     def repulsion_hessian(self) -> Array:
         """(k, k): the Hessian of ΔNO's two-electron energy by the amplitudes, at fixed orbitals."""
         return DensityMatrices.of(self.density).coupling_hessian(self.repulsions)
+
+
+def squared_distance(one: State | Trial, other: State | Trial, overlap: Array) -> float:
+    """The squared norm of the difference of two density matrices, given the overlap (K, K)."""
+    first, second = one.density.occupations, other.density.occupations
+    shared = first @ (one.orbitals.T @ overlap @ other.orbitals) ** 2 @ second
+    return float(first @ first + second @ second - 2 * shared)

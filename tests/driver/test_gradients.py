@@ -45,9 +45,7 @@ AMMONIA = "N 0 0 0.1\nH 0.95 0.1 -0.3\nH -0.5 0.85 -0.25\nH -0.45 -0.8 -0.35"
     ],
 )
 def test_against_finite_differences(method, geometry, scf_type, vacants, tolerance, output):
-    psi4.set_options({"scf_type": scf_type, "dno_vacants": vacants, "dno_starts": 1})
-    if method.startswith(("dno-cs", "dno-of")):  # Their grid does not move with the atoms.
-        psi4.set_options(FINE_GRID)
+    psi4.set_options({"scf_type": scf_type, "dno_vacants": vacants, "dno_starts": 1, **FINE_GRID})
     molecule = psi4.geometry(geometry + FIXED)
     gradient, wfn = psi4.gradient(method, molecule=molecule, return_wfn=True)
     assert "finite difference" not in output()
