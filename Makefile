@@ -16,9 +16,11 @@ run: setup  ## Compute the ΔNO-CS energy of water
 	@grep '^ *@DNO-CS Final Energy:' build/01_water.out
 	@echo 'The full output is in build/01_water.out'
 
+# The workers fill the cores, so a thread that spins while it waits would slow the others.
 test:  ## Run the tests; ARGS go to pytest
 	@scripts/setup.sh test
-	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
+	  $(PYTHON) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint:  ## Check format, style and types
 	@scripts/setup.sh lint

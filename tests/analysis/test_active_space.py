@@ -10,7 +10,7 @@ import psi4
 import pytest
 from iodata import load_one
 from numpy.testing import assert_allclose
-from systems import METHYLENE, WATER, chain, energy, set_option, wavefunction
+from systems import METHYLENE, SMALL_GRID, WATER, chain, energy, set_option, wavefunction
 
 import dno_psi4
 from dno_psi4._analysis import cas
@@ -43,6 +43,7 @@ def energy_by_pyscf():
     ],
 )
 def test_pyscf_gets_psi4s_casci_energy(geometry, size, output):
+    psi4.set_options({"dno_starts": 2})
     space = dno_psi4.active_space(wavefunction("dno/6-31g", geometry))
     assert (space.n_electrons, space.n_orbitals) == size
     assert "CAS({},{})".format(*size) in output()
@@ -58,6 +59,7 @@ def test_pyscf_gets_psi4s_casci_energy(geometry, size, output):
 
 
 def test_casscf_needs_no_options_and_leaves_none():
+    psi4.set_options({"dno_starts": 2, **SMALL_GRID})
     space = dno_psi4.active_space(wavefunction("dno-ot26/cc-pvdz", STRETCHED_N2))
     found = psi4.energy("casscf", ref_wfn=space.wfn)
     assert not psi4.core.has_option_changed("DETCI", "ACTIVE")

@@ -142,7 +142,7 @@ def test_pqg_of_the_h4_rectangle(theta, expected):
     """Elayan, Gupta and Hollett print the sums at 86° and 90°; another program gave all three."""
     x, y = 1.7 * math.cos(math.radians(theta / 2)), 1.7 * math.sin(math.radians(theta / 2))
     psi4.geometry("\n".join(f"H {a} {b} 0" for a in (x, -x) for b in (y, -y)))
-    psi4.set_options({"scf_type": "pk"})
+    psi4.set_options({"scf_type": "pk", "dno_starts": 2})
     sums = dno_psi4.pqg(psi4.energy("dno/cc-pvtz", return_wfn=True)[1])
     assert {name: sums[name] for name in expected} == pytest.approx(expected, abs=5e-5)
     assert sums["P_aaaa"] == sums["Q_aaaa"] == 0

@@ -125,7 +125,7 @@ def test_stretched_chain_is_atoms(atoms):
 
 
 def test_stretched_nitrogen_is_two_quartets():
-    psi4.set_options({"basis": "6-31g", "scf_type": "pk"})
+    psi4.set_options({"basis": "6-31g", "scf_type": "pk", "dno_starts": 2})
     assert energy("dno-cs", "N\nN 1 10") == pytest.approx(2 * energy("dno-cs", "0 4\nN"), abs=1e-6)
 
 

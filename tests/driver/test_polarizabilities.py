@@ -59,6 +59,7 @@ def test_a_closed_shell_has_the_properties_of_psi4s_dft(in_solvent):
 )
 def test_it_is_the_slope_of_the_dipole_in_a_field(method, geometry, options):
     psi4.set_options({"basis": "6-31g", "dno_convergence": 1e-8, **SMALL_GRID, **options})
+    psi4.set_options({"dno_starts": 1})
     tensor, direction, dipoles = polarizability(method, geometry), np.array([0.6, 0, 0.8]), []
     for strength in (1e-4, -1e-4):
         psi4.set_options(field(strength * direction))

@@ -118,7 +118,7 @@ def test_a_scan_passes_on_those_of_its_workers_and_of_saved_points():
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         for executor in (pool, None):
             with recording() as found:
-                dno_psi4.scan("dno-tpbe/6-31g", molecules, executor, dno_checkpoint="saved")
+                dno_psi4.scan("dno-tpbe/sto-3g", molecules, executor, dno_checkpoint="saved")
             assert count(found, "At points 2, 3 of the scan: An open shell") == len(found) == 1
 
 

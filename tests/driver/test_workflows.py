@@ -30,6 +30,7 @@ def _small(clean_psi4):
 
 
 def test_a_scan_over_which_a_pair_opens_is_resumed_and_written(tmp_path):
+    psi4.set_options({"dno_starts": 1})
     bonds = [0.8, 1.2, 1.6, 2.0]
     molecules, directory = [chain(2, bond) for bond in bonds], tmp_path / "scan"
     first = dno_psi4.scan("dno-b3lyp", molecules[1:], dno_checkpoint=directory, progress=False)
@@ -46,7 +47,7 @@ def test_a_scan_over_which_a_pair_opens_is_resumed_and_written(tmp_path):
 
 
 def test_a_failed_run_goes_on_from_its_checkpoint(output):
-    geometry = "N\nN 1 1.9"
+    geometry = "F\nH 1 2.0"
     with pytest.raises(psi4.ConvergenceError):
         energy("dno-b3lyp", geometry, dno_checkpoint="n2.chk", dno_maxiter=1, dno_convergence=12)
     resumed = energy("dno-b3lyp", geometry, dno_checkpoint="n2.chk")
@@ -59,7 +60,8 @@ def test_a_failed_run_goes_on_from_its_checkpoint(output):
 
 
 def test_checkpoints_and_guesses_pass_between_the_families():
-    geometry = "F\nH 1 2.0"
+    geometry = "Li\nH 1 3.5"
+    psi4.set_options({"dno_starts": 1})
     expected = {method: energy(method, geometry) for method in ("dno-b3lyp", "dno-ot26")}
     for method in ("dno-ot26", "dno-b3lyp", "dno-ot26"):
         found = energy(method, geometry, dno_checkpoint="shared.chk")
@@ -73,7 +75,7 @@ def test_checkpoints_and_guesses_pass_between_the_families():
 
 
 def test_a_pair_closes_during_an_optimisation():
-    molecule = psi4.geometry("F\nH 1 1.7")
+    molecule = psi4.geometry(chain(2, 1.7))
     psi4.energy("dno-b3lyp", molecule=molecule)
     assert psi4.variable("DNO PAIRS") == 1
     found = psi4.optimize("dno-b3lyp", molecule=molecule)
@@ -103,7 +105,7 @@ def test_ase_gives_the_energy_and_forces():
 
 def test_counterpoise_is_that_of_the_parent():
     psi4.set_options({"dft_radial_points": 75, "dft_spherical_points": 302})
-    dimer = "F 0 0 0\nH 0 0 0.92\n--\nHe 0 0 3.0"
+    dimer = "H 0 0 0\nH 0 0 0.74\n--\nHe 0 0 3.0"
     expected = energy("b3lyp-d3bj", dimer, bsse_type="cp")
     assert energy("dno-b3lyp-d3bj", dimer, bsse_type="cp") == pytest.approx(expected, abs=3e-6)
 
@@ -118,6 +120,7 @@ def test_other_hamiltonians(geometry, options):
 
 
 def test_an_open_singlet_lies_above_its_triplet():
+    psi4.set_options({"dno_starts": 1})
     formaldehyde = "C 0 0 -0.603\nO 0 0 0.605\nH 0 0.935 -1.182\nH 0 -0.935 -1.182"
     ground, triplet = (energy("dno-b3lyp", f"0 {spin}\n{formaldehyde}") for spin in (1, 3))
     singlet = energy("dno-b3lyp", formaldehyde, dno_state="open-singlet")
@@ -166,6 +169,7 @@ def test_singlets_whose_pair_is_on_one_atom(atoms, upper, lower, measured):
 
 
 def test_many_threads_give_the_same_gradient():
+    psi4.set_options({"dno_starts": 1})
     molecule = psi4.geometry("0 2\nBe\nH 1 3.0")
     expected = psi4.gradient("dno-wb97x", molecule=molecule).np
     psi4.core.set_num_threads(5, quiet=True)

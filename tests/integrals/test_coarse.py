@@ -68,7 +68,7 @@ def test_transfers_cost_much_the_same_on_the_coarse_integrals(monkeypatch):
 
 def test_coarse_rearrangements_find_the_same_state(monkeypatch):
     """The SCF of stretched OH leaves H as the open shell beside a closed O."""
-    expected = energy("dno/cc-pvtz", "0 2\nO\nH 1 3.0")
+    expected = energy("dno/cc-pvtz", "0 2\nO\nH 1 3.0", dno_starts=2)
     ranked_on, relaxed = [], Determinant.relaxed
     monkeypatch.setattr(
         Determinant,
@@ -76,5 +76,7 @@ def test_coarse_rearrangements_find_the_same_state(monkeypatch):
         lambda self: ranked_on.append(type(self.surface.integrals)) or relaxed(self),
     )
     monkeypatch.setattr(plan, "_WORTH_COARSENING", 0)
-    assert energy("dno/cc-pvtz", "0 2\nO\nH 1 3.0") == pytest.approx(expected, abs=1e-7)
+    assert energy("dno/cc-pvtz", "0 2\nO\nH 1 3.0", dno_starts=2) == pytest.approx(
+        expected, abs=1e-7
+    )
     assert set(ranked_on) == {CoarseIntegrals}

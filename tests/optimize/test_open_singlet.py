@@ -65,7 +65,7 @@ def test_a_collapse_is_reported(output):
 @pytest.mark.parametrize("method", ["dno", pytest.param("dno-b3lyp", marks=needs_modern_psi4)])
 def test_the_ground_state_itself_is_reported(method):
     """In twisted, pyramidal ethylene the closed shell is a zwitterion, which lies higher."""
-    psi4.set_options({"basis": "6-31g", "dno_pairs": 1, "dno_starts": 1, **SMALL_GRID})
+    psi4.set_options({"basis": "sto-3g", "dno_pairs": 1, "dno_starts": 1, **SMALL_GRID})
     carbons = "C 0 0 0\nC 0 0 1.4\nH 0 0.93 -0.57\nH 0 -0.93 -0.57"
     with pytest.warns(dno_psi4.DNOWarning, match="it is the lowest singlet"):
         energy(method, f"{carbons}\nH 0.93 0.49 1.68\nH -0.93 0.49 1.68", **OPEN)
@@ -81,7 +81,7 @@ def test_far_apart_it_is_the_triplet():
 
 
 def test_a_guess_chooses_the_state(output):
-    psi4.set_options({"basis": "6-31g", "dno_pairs": 1})
+    psi4.set_options({"basis": "6-31g", "dno_pairs": 1, "dno_starts": 2})
     lowest = energy("dno", WATER, **OPEN)
     ground = wavefunction("dno", WATER)
     assert energy("dno", WATER, dno_guess=ground, **OPEN) == pytest.approx(lowest, abs=1e-8)

@@ -41,6 +41,7 @@ def test_a_3c_method_has_its_basis_set_and_its_gcp(method, basis, expected):
 
 
 def test_a_3c_method_in_other_calls():
+    psi4.set_options(SMALL_GRID)
     hydrogen = "H\nH 1 0.73"
     assert wavefunction("dno-hf3c/6-31g", hydrogen).basisset().name() == "6-31G"
     assert wavefunction("dno-scf", hydrogen, dft_functional="hf3c").basisset().name() == "MINIX"

@@ -183,13 +183,13 @@ def test_a_bond_parts_into_atoms_in_the_gas_and_into_ions_in_water(method):
 
 
 def test_labels_and_ghosts_get_their_elements_spheres():
-    in_ddx(basis="6-31g")
+    in_ddx(basis="6-31g", dno_starts=1)
     plain = energy("dno", "H 0 0 0\nF 0 0 0.95\n@He 0 2 0")
     assert energy("dno", "H_a 0 0 0\nF1 0 0 0.95\n@He 0 2 0") == pytest.approx(plain, abs=1e-9)
 
 
 def test_an_scf_in_the_same_solvent_can_be_the_reference():
-    in_ddx(basis="6-31g")
+    in_ddx(basis="6-31g", dno_starts=1)
     expected, scf = energy("dno", WATER), wavefunction("scf", WATER)
     assert psi4.energy("dno", ref_wfn=scf) == pytest.approx(expected, abs=1e-7)
 

@@ -57,6 +57,7 @@ def test_gradients_against_finite_differences(method, geometry, scf_type, pairs,
 
 
 def test_the_dipole_of_an_energy_call_is_the_derivative_by_a_field():
+    psi4.set_options({"dno_starts": 1})
     psi4.set_options({"basis": "6-31g", "dno_convergence": 1e-7, **SMALL_GRID})
     energy("dno-b3lyp", CARBENE + FIXED)
     found, energies = dipole("DNO-B3LYP"), []
@@ -76,6 +77,7 @@ def test_force_constants_are_psi4s_own_and_free_of_the_grids_noise():
 
 
 def test_vibrations_with_an_open_pair():
+    psi4.set_options({"dno_starts": 1})
     psi4.set_options({"basis": "6-31g", **SMALL_GRID})
     molecule = psi4.geometry("Li\nH 1 2.9")
     own = dno_psi4.vibrations("dno-b3lyp", molecule, progress=False)

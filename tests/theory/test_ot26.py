@@ -137,6 +137,7 @@ def test_the_exchange_term_has_slopes_and_ignores_closed_shells():
 
 def test_the_functional_chooses_the_state_and_a_checkpoint_keeps_it(output):
     """ΔNO's own lowest BeO is a diradical, and the true one a closed shell."""
+    psi4.set_options(SMALL_GRID)
     psi4.set_options({"basis": "def2-svp"})
     lowest = energy("dno", BERYLLIUM_OXIDE, dno_pairs="valence")
     assert largest_delta() > 0.4

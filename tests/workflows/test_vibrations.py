@@ -38,7 +38,7 @@ def vibrations(method="dno/sto-3g", molecule=WATER, **options):
     ],
 )
 def test_it_matches_frequency(method, geometry):
-    psi4.set_options({"dno_starts": 1, "t": 400})
+    psi4.set_options({"dno_starts": 1, "t": 400, "dft_radial_points": 50})
     _, expected = psi4.frequency(method, molecule=psi4.geometry(geometry), return_wfn=True)
     thermal = [psi4.variable(name) for name in ("ZPVE", "GIBBS FREE ENERGY")]
     psi4.core.clean_variables()
