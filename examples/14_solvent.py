@@ -1,6 +1,6 @@
 """Two things that only a solvent does: it holds a zwitterion, and parts a bond into ions.
 
-It needs pyddx. To keep the wait short, the basis set and grid are small and the start is good.
+It needs pyddx. The basis set is small and the structure nearly converged, to keep the wait short.
 """
 
 import numpy as np
@@ -10,7 +10,6 @@ import dno_psi4  # noqa: F401 (registers the methods)
 
 psi4.set_output_file("14_solvent.out")
 psi4.set_options({"ddx": True, "ddx_solvent": "water"})
-psi4.set_options({"dft_radial_points": 50, "dft_spherical_points": 194})
 
 glycine = psi4.geometry("""
 N   -1.5093  -1.0413  -0.0293
