@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .._arrays import Array, suits_single_precision
 from .._numerics.extrapolation import diis_weights
@@ -55,5 +54,5 @@ def converge(
             found = ClosedShell(energy, orthonormal @ vectors, levels, fock, iteration)
             return found if is_lowest else None
         focks, errors = map(np.array, zip(*history, strict=True))
-        vectors = scipy.linalg.eigh(np.tensordot(diis_weights(errors), focks, 1), driver="evd")[1]
+        vectors = np.linalg.eigh(np.tensordot(diis_weights(errors), focks, 1))[1]
     return None
