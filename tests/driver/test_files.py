@@ -42,6 +42,8 @@ def test_a_failed_write_keeps_the_old_file():
         assert [path.read_text() for path in folder.iterdir()] == ["old"]
 
 
+# NumPy 1 leaves its zip file open after a failed write, and complains when that is collected.
+@pytest.mark.filterwarnings("ignore:Exception ignored in.*ZipFile")
 def test_a_checkpoint_a_device_and_the_scratch_file_are_named_when_they_fail():
     with pytest.raises(OSError, match=r"h2\.chk cannot be written"), full_disk():
         archive.write(Path("h2.chk"), "checkpoint", 1, {})

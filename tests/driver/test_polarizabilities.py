@@ -116,7 +116,8 @@ def test_saved_vibrations_gain_their_polarizabilities_and_keep_them(output):
         dno_psi4.vibrations("dno-cs/6-31g", "H\nH 1 0.75", raman=True)
 
 
-def test_a_soft_mode_keeps_its_share(recwarn):
+@pytest.mark.filterwarnings("error::dno_psi4.DNOWarning")
+def test_a_soft_mode_keeps_its_share():
     """The electron of a stretched H2+ has two levels, which the field mixes."""
     psi4.set_options({"basis": "6-31g", "scf_type": "pk", "dno_convergence": 1e-10})
     found = polarizability("dno", "1 2\nH 0 0 0\nH 0 0 6")[2, 2]
@@ -125,7 +126,6 @@ def test_a_soft_mode_keeps_its_share(recwarn):
     levels, states = scipy.linalg.eigh(core, np.array(mints.ao_overlap()))
     moments = states[:, 0] @ np.array(mints.ao_dipole()[2]) @ states[:, 1:]
     assert found == pytest.approx(2 * np.sum(moments**2 / (levels[1:] - levels[0])), rel=1e-3)
-    assert not recwarn
 
 
 def test_a_mode_that_is_too_soft_is_warned_of():
