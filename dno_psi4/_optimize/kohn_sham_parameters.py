@@ -157,7 +157,7 @@ class _Transfers:
     self_repulsion: float = 0.15
     same_cost: float = 1e-3  # Transfers of one kind that are this close are equal by symmetry.
     # A determinant of higher spin within the first gap, at frozen orbitals, gives a start with its
-    # pairs broken. Above the second, no further pair is unpaired.
+    # pairs broken. Above the second, a further pair is unpaired only if all together look cheap.
     low_gap: float = 0.06
     highest_gap: float = 0.1
     # Within this gap of its triplet a pair may have a second minimum, near Δ = ½.

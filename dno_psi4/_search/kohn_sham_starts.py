@@ -117,13 +117,17 @@ class Starts:
         need lead to: a barrier may hide one pair, and two may gain only together. `energy` is that
         of the determinant that the transfers start from.
         """
+        gap = estimate = 0.0
         for transfer in transfers:
             has_room = self._layout.closed - np.sum(electrons == 2) < self.most_pairs
             if has_room and (electrons[transfer.source], electrons[transfer.target]) == (2, 0):
+                estimate += transfer.cost
+                # Where equal fragments share the orbitals, one transfer alone moves charge between
+                # them and lies high, though all together do not. Their estimates show that.
+                if gap > TRANSFERS.highest_gap and estimate > TRANSFERS.most_cost:
+                    return
                 electrons = transfer.of(electrons)
                 gap = self._determinant(orbitals, electrons).value - energy
-                if gap > TRANSFERS.highest_gap:
-                    return
                 if gap < TRANSFERS.low_gap:
                     yield electrons
 

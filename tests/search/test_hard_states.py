@@ -29,11 +29,13 @@ def warnings_of(method, geometry, **keywords):
     return " ".join(str(each.message) for each in caught if each.category is DNOWarning)
 
 
-def test_a_double_bond_parts_into_two_triplets():
-    psi4.set_options({"basis": "6-31g*"})
-    singlet = energy("dno-b3lyp", CARBENES)
+@pytest.mark.parametrize("method", ["dno-b3lyp", "dno-wb97m-d3bj"])
+def test_a_double_bond_parts_into_two_triplets(method):
+    """With range separation, the triplet on the way to the quintet is half ionic and lies high."""
+    psi4.set_options({"basis": "def2-svp"})
+    singlet = energy(method, CARBENES)
     assert np.array(psi4.variable("DNO DELTAS")).ravel() == pytest.approx([0.5, 0.5], abs=0.03)
-    quintet = energy("dno-b3lyp", "0 5\n" + CARBENES, dno_starts=1)
+    quintet = energy(method, "0 5\n" + CARBENES, dno_starts=1)
     assert KJ_PER_MOL * (singlet - quintet) == pytest.approx(0, abs=1)
 
 
