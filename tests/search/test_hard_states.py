@@ -13,7 +13,7 @@ from dno_psi4._driver import battery
 from dno_psi4._psi4.parent import _tested_name
 
 pytestmark = needs_modern_psi4
-CARBENES = "C 0 0 0\nC 0 0 5\nH 0 .93 -.56\nH 0 -.93 -.56\nH 0 .93 5.56\nH 0 -.93 5.56"
+CARBENES = "C 0 0 0\nC 0 0 5.33\nH 0 .925 -.567\nH 0 -.925 -.567\nH 0 .925 5.897\nH 0 -.925 5.897"
 PBE = {"name": "mine", "x_functionals": {"GGA_X_PBE": {}}, "c_functionals": {"GGA_C_PBE": {}}}
 
 
