@@ -39,7 +39,7 @@ class Cumulant(Densities):
     def __init__(self, model: SelfConsistentModel, amplitudes: Array) -> None:
         super().__init__(model.layout, amplitudes)
         self._aligns = model.high_spin is not HighSpin.NONE  # Otherwise q is zero.
-        self._delta = amplitudes.ravel() ** 2
+        self._delta: Array = amplitudes.ravel() ** 2
         self._x = 4 * self._delta * (1 - self._delta)
         # (pairs, 2): each pair's two orbitals, among the active ones.
         self.partners: Indices = model.layout.members - model.layout.closed
