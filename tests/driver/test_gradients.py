@@ -66,7 +66,7 @@ def test_against_finite_differences(method, geometry, scf_type, vacants, toleran
     ("method", "geometry", "options"),
     [
         ("dno/def2-svp", "I 0 0 0\nH 0.3 0.2 1.6\n@I 3 0 0", field([0.001, 0, 0.002])),
-        ("dno-ot26/def2-svp", "Te 0 0 0\nH 0.1 0.3 1.7\nI 2.7 0 0", {}),
+        ("dno-ot26/def2-svp", "Te 0 0 0\nH 0.1 0.3 1.7\nI 2.7 0 0", {"dno_pairs": 2}),
         ("dno-cs/lanl2dz", "0 2\nCd 0 0 0\nH 0.4 0.3 1.7", FINE_GRID),
         ("dno-b3lyp/def2-tzvp", "Au 0 0 0\nH 1 1.5 3", SMALL_GRID),
     ],

@@ -87,7 +87,7 @@ def test_only_the_methods_that_fail_warn():
 
 
 def test_each_call_warns_once():
-    psi4.set_options({"basis": "6-31g", "dno_starts": 2})
+    psi4.set_options({"basis": "6-31g", "dno_starts": 2, "dno_pairs": 2})
     molecule = psi4.geometry("0 1\nN\nH 1 1.1")
     atoms = Atoms("NH", [[0, 0, 0], [0, 0, 1.1]], calculator=DNO("dno-ot26"))
     for call in (

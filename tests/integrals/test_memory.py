@@ -25,7 +25,7 @@ def stated_memory(text):
     [("df", 9, "streamed from disk"), ("pk", 16, "through Psi4's JK object")],
 )
 def test_little_memory_gives_the_same_energy(scf_type, mebibytes, route, output):
-    psi4.set_options({"basis": "cc-pvtz", "scf_type": scf_type})
+    psi4.set_options({"basis": "cc-pvtz", "scf_type": scf_type, "dno_convergence": 1e-5})
     expected = energy("dno", WATER, dno_starts=1)
     assert route not in output()
     psi4.core.set_memory_bytes(mebibytes * 2**20, True)

@@ -56,7 +56,7 @@ psi4.core.set_output_file("closed.out", False)
 psi4.geometry("H\\nH 1 1.2")
 psi4.set_options({"basis": "6-31g", "dno_pairs": 0, "dno_checkpoint": "No.chk"})
 assert psi4.core.get_global_option("dno_checkpoint") == "No.chk"
-psi4.set_options({"dno_checkpoint": "none"})
+psi4.set_options({"dno_checkpoint": "none", "dno_starts": 1})
 assert abs(psi4.energy("dno") - psi4.energy("hf")) < 1e-7
 displaced, analytic = (psi4.gradient(m, dertype=d).np[0, 2] for m, d in (("dno", 0), ("hf", 1)))
 assert abs(displaced - analytic) < 1e-5
