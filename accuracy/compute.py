@@ -66,9 +66,9 @@ def _solve(
         point, variables = solution.point, solution.energy.variables
         if search not in SEARCHES:
             found = {search: point.value, f"{search} pairs": len(point.amplitudes)}
-            found[parent_of(search)] = unrestricted.lowest_energy(
-                point, np.array(solution.wfn.Fa())
-            )
+            parent = unrestricted.lowest(point, np.array(solution.wfn.Fa()))
+            found[parent_of(search)] = parent.energy
+            found[f"{parent_of(search)} <S2>"] = parent.spin_squared
             return found | {"seconds": time.process_time() - start}
         for method in SEARCHES[search]:
             if total_of(method) not in variables:

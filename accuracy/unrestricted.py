@@ -6,9 +6,9 @@ giving the open pairs' electrons their spins, and is followed down any instabili
 integrals and grids with the self-consistent method, so that the two differ only in their states.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +24,9 @@ from dno_psi4._optimize.kohn_sham_parameters import (
     STABILITY,
 )
 from dno_psi4._optimize.surface import Surface, SurfacePoint
-from dno_psi4._theory.cumulant import Cumulant, SelfConsistentModel, Weights
-from dno_psi4._theory.layout import Layout
 from dno_psi4._theory.term import Level, total
 from dno_psi4._theory.trial import Change, Trial
+from dno_psi4._theory.unrestricted import Unrestricted
 
 _MOST_ITERATIONS = 100
 _MOST_STARTS = 3  # of the lowest spin patterns
@@ -37,31 +36,16 @@ _PLAINLY_STABLE = 0.02  # A closed shell with no lower eigenvalue on the coarse 
 _SOLVER = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=STABILITY)
 
 
-@dataclass(frozen=True)
-class Unrestricted(SelfConsistentModel):
-    """Each orbital holds one electron, and the first `alpha` have that spin."""
-
-    alpha: int = 0
-
-    def at(self, amplitudes: Array) -> Cumulant:
-        """The weights of the determinant, which has no amplitudes."""
-        density, count = super().at(amplitudes), self.layout.occupied
-        spins = np.where(np.arange(count) < self.alpha, 1.0, -1.0)
-        exchange = -np.outer(spins, spins) / 4
-        density.weights = Weights(np.ones(count), spins, np.array([0 * exchange, exchange]))
-        return density
-
-
 class _Determinant:
     """A point whose coordinates are each spin's rotations into its empty orbitals."""
 
     def __init__(self, surface: Surface, fock: Array, orbitals: list[Array]) -> None:
         """From each spin's orbitals (K, M). `fock` (K, K) only preconditions."""
         self._surface, self._fock, self._orbitals = surface, fock, orbitals
-        layout = surface.model.layout
+        layout = surface.model.layout.determinant
         self._counts = layout.reference, layout.doubly_occupied
         occupied = np.hstack([c[:, :n] for c, n in zip(orbitals, self._counts, strict=True)])
-        model = Unrestricted(Layout(0, 0, occupied.shape[1], 1), alpha=self._counts[0])
+        model = Unrestricted.of(*self._counts)
         fixed = surface.shells, surface.hamiltonian, surface.integrals, model
         self._trial = Trial(*fixed, occupied, np.zeros((0, 1)))
         found = [term.evaluate(self._trial, electronic=True) for term in surface.terms]
@@ -70,6 +54,18 @@ class _Determinant:
         slopes = self._in_orbitals(total(each.derivatives for each in found).orbitals)
         self._levels = [f[:n] for f, n in zip(slopes, self._counts, strict=True)]
         self.gradient = self._joined([f[n:] for f, n in zip(slopes, self._counts, strict=True)])
+
+    @property
+    def spin_density(self) -> Array:
+        """(K, K)."""
+        alpha, beta = np.hsplit(self._trial.orbitals, [self._counts[0]])
+        return alpha @ alpha.T - beta @ beta.T
+
+    @property
+    def spin_squared(self) -> float:
+        alpha, beta = np.hsplit(self._trial.orbitals, [self._counts[0]])
+        projection, shared = np.subtract(*self._counts) / 2, alpha.T @ self._surface.overlap @ beta
+        return float(projection * (projection + 1) + self._counts[1] - np.sum(shared**2))
 
     def _in_orbitals(self, by_orbital: Array) -> list[Array]:
         parts = np.hsplit(by_orbital, [self._counts[0]])
@@ -134,12 +130,14 @@ class _Determinant:
 
 def _starts(point: SurfacePoint) -> list[list[Array]]:
     """Each spin's orbitals (K, M), for each pattern of signs with which the pairs can part."""
-    layout = point.surface.model.layout
+    state = point.state().uncoupled()
+    layout, (amplitudes,) = state.layout, state.amplitudes.T
+    orbitals = np.hstack([state.orbitals, point.orbitals[:, layout.occupied :]])
     strong, vacants = layout.members.T
     free = min(layout.pairs - (layout.open == 0), _MOST_PATTERN_PAIRS) if layout.pairs else 0
-    varied, found = np.argsort(-point.amplitudes[:, 0])[:free], []
+    varied, found = np.argsort(-amplitudes)[:free], []
     for signs in product((1, -1), repeat=free):
-        sines = point.amplitudes[:, 0].copy()
+        sines = amplitudes.copy()
         sines[varied] *= signs
         spins = []
         for sign, count in ((1, layout.reference), (-1, layout.doubly_occupied)):
@@ -148,18 +146,26 @@ def _starts(point: SurfacePoint) -> list[list[Array]]:
                 (1 - sines**2) ** 0.5,
                 sign * sines,
             )
-            spins.append(point.orbitals @ np.hstack([occupied, complement(occupied)]))
+            spins.append(orbitals @ np.hstack([occupied, complement(occupied)]))
         found.append(spins)
     return found
 
 
-def lowest_energy(point: SurfacePoint, fock: Array) -> float:
-    """In Eh, from a minimum whose integrals still exist, and its Kohn–Sham matrix (K, K)."""
+class Solution(NamedTuple):
+    """The parent's solution."""
+
+    energy: float  # Eh
+    spin_squared: float
+    spin_density: Array  # (K, K)
+
+
+def lowest(point: SurfacePoint, fock: Array) -> Solution:
+    """The solution, from a minimum whose integrals still exist, and its Kohn–Sham matrix (K, K)."""
     surface = point.surface
     starts = [_Determinant(surface.at(Level.SEARCH), fock, c) for c in _starts(point)]
     layout = surface.model.layout
     if layout.occupied == layout.closed and _SOLVER.lowest_mode(starts[0])[0] > _PLAINLY_STABLE:
-        return point.value
+        return Solution(point.value, 0.0, np.zeros_like(fock))
     is_level = until_gradient(SEARCH.coarse_gradient)
     settings = {
         "solver": _SOLVER,
@@ -170,8 +176,8 @@ def lowest_energy(point: SurfacePoint, fock: Array) -> float:
         quasi_newton.minimize(start, _MOST_ITERATIONS, known_eigenvalue=is_level, **settings).point
         for start in sorted(starts, key=lambda each: each.value)[:_MOST_STARTS]
     ]
-    lowest = min(ends, key=lambda each: each.value).on(surface)
-    outcome = quasi_newton.minimize(lowest, _MOST_ITERATIONS, **settings)
+    best = min(ends, key=lambda each: each.value).on(surface)
+    outcome = quasi_newton.minimize(best, _MOST_ITERATIONS, **settings)
     if outcome.lowest_eigenvalue is None:
         raise RuntimeError("The parent's unrestricted solution did not converge.")
-    return outcome.point.value
+    return Solution(outcome.point.value, outcome.point.spin_squared, outcome.point.spin_density)

@@ -40,7 +40,7 @@ class ActiveSpace:
         self.n_electrons = 2 * (layout.doubly_occupied - len(inactive)) + layout.open
         self.n_orbitals = len(active)
         self.occupations = state.density.occupations[active]
-        self._space = cas.Space(len(inactive), len(active), layout.open)
+        self._space = cas.Space(len(inactive), len(active), layout.twice_spin)
         self._parent = wfn
         self.wfn = cas.reference(wfn, self._space, state.orbitals[:, np.r_[inactive, active]])
         populations = Populations(state.shells, overlap_of(wfn))
@@ -124,6 +124,7 @@ def active_space(wfn: Any, threshold: float = 0.02) -> ActiveSpace:
     layout, occupations = state.layout, state.density.occupations
     strong, vacants = layout.members[:, 0], layout.members[:, 1:]
     is_chosen = occupations[vacants] > threshold
+    is_chosen[layout.pairs - layout.joined :] = True  # The spin needs so many of the widest pairs.
     weak = sorted(vacants[is_chosen], key=lambda orbital: -occupations[orbital])
     active = np.array([*strong[is_chosen.any(axis=1)], *np.flatnonzero(layout.is_open), *weak], int)
     if len(active) == 0:

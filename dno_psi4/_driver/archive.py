@@ -4,7 +4,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import astuple, fields
+from dataclasses import asdict, astuple, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from .._errors import ValidationError
 from .._files import replacing
 from .._theory.layout import Layout
 from .._theory.pair_model import HighSpin
+from .._theory.spin_function import Block, SpinFunction
+from .._theory.spin_space import dimension
 from .._theory.state import State
 
 # What NumPy, zipfile and our own checks raise for a file that is not what it should be.
@@ -68,13 +70,15 @@ def refusal(path: Path, reason: str) -> Exception:
 def state_to_arrays(state: State, prefix: str) -> dict[str, Any]:
     arrays = {field.name: getattr(state.shells, field.name) for field in fields(Shells)}
     arrays.update(
-        layout=astuple(state.layout)[: 5 if state.layout.held else 4],
+        layout=astuple(state.layout),
         orbitals=state.orbitals,
         roots=state.amplitudes,  # The format keeps this name.
         high_spin_correction=int(state.high_spin),
     )
     if state.self_consistent:
         arrays["self_consistent"] = True
+    for index, block in enumerate(state.spin.blocks if state.spin else ()):
+        arrays |= {f"spin{index}/{name}": value for name, value in asdict(block).items()}
     return {prefix + name: value for name, value in arrays.items()}
 
 
@@ -91,6 +95,7 @@ def state_from_arrays(arrays: Mapping[str, Any], prefix: str) -> State | None:
     if not (
         min(astuple(layout)) >= 0
         and layout.held <= min(layout.pairs, 1)
+        and layout.joined <= layout.pairs
         and orbitals.shape == (shells.functions, layout.occupied)
         and amplitudes.shape == (layout.pairs, layout.vacants)
         and np.isfinite(orbitals).all()
@@ -99,4 +104,19 @@ def state_from_arrays(arrays: Mapping[str, Any], prefix: str) -> State | None:
     ):
         raise ValueError("its orbitals or amplitudes are inconsistent")
     form = HighSpin(int(own["high_spin_correction"])), bool(own.get("self_consistent", False))
-    return State(shells, layout, orbitals, amplitudes, *form)
+    return State(shells, layout, orbitals, amplitudes, *form, _spin_function(own, layout))
+
+
+def _spin_function(arrays: Mapping[str, Any], layout: Layout) -> SpinFunction | None:
+    blocks: list[Block] = []
+    while f"spin{len(blocks)}/spins" in arrays:
+        spins, twice_spin, vector = (arrays[f"spin{len(blocks)}/{f.name}"] for f in fields(Block))
+        if vector.shape != (dimension(len(spins), int(twice_spin)),) or not 0 < vector @ vector < 2:
+            raise ValueError("its spin function is inconsistent")
+        blocks.append(Block.of(spins.astype(int), int(twice_spin), vector.astype(float)))
+    if not blocks and not layout.joined:
+        return None
+    is_whole = sorted(spin for block in blocks for spin in block.spins) == [*range(layout.active)]
+    if not is_whole or sum(block.twice_spin for block in blocks) != layout.twice_spin:
+        raise ValueError("its spin function is incomplete")
+    return SpinFunction(tuple(blocks))

@@ -71,7 +71,7 @@ def check(parent: str | None, state: State, populations: Populations, report: Re
                 "wrong.\n    Compare it with full CI for H2 at 3 A, singlet and triplet."
             )
         return
-    values, deltas = results()[parent], state.amplitudes[:, 0] ** 2
+    values, deltas = results()[parent], state.deltas[:, 0]
     for pair in np.flatnonzero(deltas > STARTS.broken_delta)[::-1]:
         if halves(state, pair, populations).min(axis=1).sum() > SAME_ATOMS:
             kinds = ["pairs on one atom"]

@@ -132,7 +132,7 @@ class Calculation:
         """Finds the triplet that an open singlet starts from, with the user's guess and starts."""
         self.report.line("\n  DNO starts the open singlet from the triplet, which comes first.")
         guess: Any = self._origin.guess
-        if guess is None or (isinstance(guess, State) and guess.layout.open != 2):
+        if guess is None or (isinstance(guess, State) and guess.layout.twice_spin != 2):
             guess = self.options.guess if isinstance(self.options.guess, str) else "auto"
         pairs = self.method.most_pairs - 1
         options = replace(self.options, state="ground", pairs=pairs, guess=guess, checkpoint=None)

@@ -31,7 +31,7 @@ def describe(
     report.unpaired(by_atom, atoms)
     variables: dict[str, Any] = {
         "DNO PAIRS": state.layout.pairs,
-        "DNO DELTAS": state.amplitudes**2,
+        "DNO DELTAS": state.deltas,
         "DNO UNPAIRED ELECTRONS": float(state.density.unpaired.sum()),
         "DNO UNPAIRED ELECTRONS BY ATOM": by_atom[:, None],
     }

@@ -12,16 +12,13 @@ from .._basis.populations import Populations
 from .._basis.symmetry import Asymmetry, forbidden_anisotropy
 from .._psi4.user_warnings import warn
 from .._search.parameters import STARTS
-from .._theory.pair_model import HighSpin
 from .._theory.state import State
-from .._theory.valence import is_transition_metal
 
 SAME_ATOMS = 0.35  # of a broken pair's two electrons. A breaking bond has less than 0.15.
 _ONE_ATOM = 0.6
 # The lone pair of a carbene, on an atom with two bonds, is on its way to breaking at a Δ of 0.04.
 # The s² pairs of Be, C or a stretched CO have as much, and do no harm.
 _CARBENE_DELTA = 0.03
-_OPEN_SHELL = 0.3  # of an unpaired electron, on one atom
 _SHARED = 0.15  # of an open shell, and of an electron's charge, on a second fragment
 _NO_OVERLAP = 9.0  # bohr. Closer fragments may share a charge through a real bond.
 _WHOLE_WEIGHT = 0.75  # of the ground state. A closed shell's is at most a half.
@@ -34,16 +31,6 @@ The broken pair {pair} has both of its electrons on {atoms}.
 This functional gets such states wrong, as it does singlet carbenes, nitrenes and atoms, low-spin
 metals and C2: they can lie tens of kcal/mol too low, and their structures be far off. Check this
 one with another method, from active_space()."""
-_LOW_SPIN_ATOM = """\
-The broken pair {pair} lies on {atom}, beside an open shell or another such pair.
-The high-spin correction aligns their spins, which a low-spin state cannot do, so it can lie tens of
-kcal/mol too low: 19 for the doublet of N, 38 for the quartet of MnCl4 2-, and 47 for that of Mn2+.
-Check it with another method, from active_space()."""
-_COUPLED_SPINS = """\
-The broken pair {pair} couples {atom}, which has other unpaired electrons, to another atom.
-The high-spin correction aligns them all whatever the total spin, so this state can lie 10 kcal/mol
-too low, as the quartet of FeO+ does. A coupling constant between two metals can be half again too
-strong, or worse. Check it with another method, from active_space()."""
 _SHARED_CHARGE = """\
 An open shell and its charge are shared between {first} and {second}, which are far apart.
 The functional then puts the energy far too low: by 40 kcal/mol for a stretched He2+. Compute
@@ -73,7 +60,7 @@ def check_one_centre_pairs(state: State, populations: Populations, atoms: Sequen
     layout, shells = state.layout, state.shells
     neighbours = bonds(shells.atomic_numbers, shells.geometry).sum(axis=1)
     for pair in reversed(range(layout.pairs)):
-        common, delta = halves(state, pair, populations).min(axis=1), state.amplitudes[pair, 0] ** 2
+        common, delta = halves(state, pair, populations).min(axis=1), state.deltas[pair, 0]
         is_broken = (
             delta > STARTS.broken_delta and not layout.is_held[pair] and common.sum() > SAME_ATOMS
         )
@@ -87,28 +74,6 @@ def check_one_centre_pairs(state: State, populations: Populations, atoms: Sequen
             text = _ONE_CENTRE_PAIR.format(pair=pair + 1, atoms=named)
             warn("one-centre pair", text)
             return
-
-
-def check_aligned_spins(state: State, populations: Populations, atoms: Sequence[str]) -> None:
-    """Warns of a broken pair that shares one atom, or a metal, with other unpaired electrons."""
-    layout = state.layout
-    if state.high_spin is HighSpin.NONE:
-        return
-    is_broken = state.amplitudes[:, 0] ** 2 > STARTS.broken_delta
-    by_pair = {p: halves(state, p, populations) for p in np.flatnonzero(is_broken).tolist()}
-    unpaired = populations.by_atom(state.orbitals[:, layout.is_open]).sum(axis=1)
-    unpaired += sum(shares.sum(axis=1) for shares in by_pair.values())
-    is_metal = np.array([is_transition_metal(z) for z in state.shells.atomic_numbers.tolist()])
-    for kind, text, reduce, eligible in (
-        ("low-spin atom", _LOW_SPIN_ATOM, np.min, True),
-        ("coupled spins", _COUPLED_SPINS, np.max, is_metal),
-    ):
-        for pair, shares in reversed(by_pair.items()):
-            has_others = unpaired - shares.sum(axis=1) > _OPEN_SHELL
-            own = reduce(shares, axis=1) * has_others * eligible
-            if own.max() > SAME_ATOMS:
-                warn(kind, text.format(pair=pair + 1, atom=atoms[int(own.argmax())]))
-                return
 
 
 def halves(state: State, pair: int, populations: Populations) -> Array:
@@ -155,7 +120,7 @@ def warn_of_soft_mode() -> None:
 
 def check_tensor(quantity: str, tensor: Array, state: State) -> None:
     """Warns if a pair has given a tensor (3, 3) a direction that the nuclei do not have."""
-    is_unequal = np.sum(state.amplitudes**2, axis=1) < _DEGENERATE_DELTA
+    is_unequal = state.deltas.sum(axis=1) < _DEGENERATE_DELTA
     if is_unequal.any() and (share := forbidden_anisotropy(state.shells, tensor)) > _ANISOTROPY:
         warn(f"anisotropic {quantity}", _ANISOTROPIC.format(quantity=quantity, share=share))
 

@@ -149,9 +149,7 @@ class Report:
         if state.layout.pairs == 0:
             return
         self._section("Correlated Pairs")
-        deltas = [
-            " ".join(f"{delta:.6f}" for delta in amplitudes**2) for amplitudes in state.amplitudes
-        ]
+        deltas = [" ".join(f"{delta:.6f}" for delta in own) for own in state.deltas]
         self.line(
             f"    Pair  {'Atoms (Lowdin share)':<42}{'Delta':<{len(deltas[0])}}   Occupations"
         )

@@ -40,7 +40,7 @@ from .._search.kohn_sham_search import Search
 from .._search.kohn_sham_starts import Starts
 from .._search.progress import Minimum, Progress
 from .._search.starts import affordable_transfers
-from .._theory.cumulant import SelfConsistentModel
+from .._theory.cumulant import Cumulant, SelfConsistentModel
 from .._theory.dispersion import DispersionTerm
 from .._theory.energy import Energy
 from .._theory.hybrid import HybridRepulsion
@@ -57,6 +57,10 @@ from .origin import Origin
 _LOCALIZED = """\
 Unless the state is degenerate, an open shell or a pair has settled on one of several equal
 places. Dipoles, charges and forces inherit it."""
+
+_OUTDATED = """
+  The checkpoint's state has the aligned spins of a release before 0.5. It is only the first start
+  of a new search, with coupled spins."""
 
 
 class SelfConsistentMethod(Method):
@@ -75,7 +79,7 @@ class SelfConsistentMethod(Method):
         self.most_pairs = min(pairs, electrons.doubly_occupied)
         held = min(int(is_held), pairs)
         layout = choose_layout(electrons, held, 1, self.system.shells.functions, is_held)
-        high_spin = HighSpin.CONSISTENT if self.options.hsc else HighSpin.NONE
+        high_spin = HighSpin.COUPLED if self.options.hsc else HighSpin.NONE
         self.model = SelfConsistentModel(layout, high_spin)
 
     def _refuse_options(self) -> None:
@@ -104,7 +108,9 @@ class SelfConsistentMethod(Method):
     def _resume(self, stored: Progress, explore: bool) -> Origin:
         state = stored.state
         is_done = state.self_consistent and self.continues(state)
-        is_done &= stored.finished >= stored.starts
+        if state.is_outdated:
+            self.report.line(_OUTDATED)
+        is_done &= not state.is_outdated and stored.finished >= stored.starts
         is_done &= stored.solvent == self.system.solvent_identity
         return self._start(explore and not is_done, state, "the checkpoint")
 
@@ -212,7 +218,7 @@ class SelfConsistentMethod(Method):
         else:
             title = origin.description
             project = Projector(surface, orbitals, basis.overlap).orbitals
-            first = kohn_sham_guess.point(surface, origin.guess, project, most_pairs)
+            first = kohn_sham_guess.point(surface, starts, origin.guess, project)
 
         def save(state: State) -> None:
             self._save(replace(origin.progress, current=state))
@@ -227,7 +233,6 @@ class SelfConsistentMethod(Method):
 
     def check_state(self, state: State, surface: Surface, open_shells: Array) -> None:
         populations, atoms = surface.populations, molecules.atom_names(self.system.molecule)
-        diagnostics.check_aligned_spins(state, populations, atoms)
         battery.check(self._parent.name, state, populations, self.report)
         diagnostics.check_shared_charge(state, open_shells, populations, atoms)
         diagnostics.check_fractional_charge(state, populations, atoms)
@@ -241,14 +246,18 @@ class SelfConsistentMethod(Method):
         wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})
 
     def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
-        gradient, operator = super().integral_gradient(point, density), self._parent.operator
+        orbitals = Cumulant.of(point.density).with_halves(point.occupied)
+        density = replace(density, orbitals=orbitals, orbital_change=np.zeros_like(orbitals))
+        plain, operator = point.surface.integrals, self._parent.operator
+        plain.transform(orbitals)
+        gradient = derivatives.contract(self.system, plain, density)
         if not operator.beta:
             return gradient
         (hybrid,) = (t.integrals for t in point.surface.terms if isinstance(t, HybridRepulsion))
         source = None
         if isinstance(hybrid, FittedHybrid):
             source = hybrid.sources[1]
-            source.transform(point.occupied)
+            source.transform(orbitals)
         long_range = replace(density, repulsions=np.asarray(density.long_range_repulsions))
         return gradient + derivatives.two_electron(self.system, source, long_range, operator.omega)
 

@@ -78,7 +78,7 @@ class Summary:
 def _open_pairs(wfn: Any) -> list[str]:
     """The atoms and the Δ of each open pair, the largest Δ first."""
     state = wavefunction.state_of(wfn)
-    deltas = np.sum(state.amplitudes**2, axis=1)
+    deltas = state.deltas.sum(axis=1)
     is_open = deltas > (0 if state.self_consistent else _WEAK_DELTA)
     if not is_open.any():
         return []

@@ -37,7 +37,7 @@ def within_bounds(amplitudes: Array, margin: float = 0.0) -> tuple[Array, Mask]:
 
 def amplitude_hessian(trial: Trial) -> Array:
     """(k, k): the Hessian of ΔNO's energy by the amplitudes, at fixed orbitals."""
-    one_electron = trial.density.occupation_curvatures(trial.core_energies)
+    one_electron = DensityMatrices.of(trial.density).occupation_curvatures(trial.core_energies)
     return trial.repulsion_hessian + np.diag(one_electron)
 
 

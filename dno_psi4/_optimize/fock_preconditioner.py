@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, Mask
+from .._theory.cumulant import Cumulant
 from .kohn_sham_parameters import PRECONDITIONER
 from .surface import SurfacePoint
 
@@ -29,6 +30,10 @@ class FockPreconditioner:
         weight = abs(moved) + np.add.outer(unpaired, unpaired) + PRECONDITIONER.least_weight
         self._inner = np.maximum(abs(inner), least * weight)
         self._rotations = tuple(point.surface.rotations[self._outer.size :].T)
+        singlet_weights = 1 - Cumulant.of(point.density).triplet_weights
+        self._amplitudes = PRECONDITIONER.amplitude_curvature * singlet_weights.clip(
+            PRECONDITIONER.least_singlet_weight
+        )
         self._angle_left = PRECONDITIONER.reuse
 
     def survives(self, generator: Array) -> bool:
@@ -43,5 +48,5 @@ class FockPreconditioner:
         inner = np.zeros_like(self._inner)
         inner[self._rotations] = packed
         inner = (inner @ left / self._inner) @ left.T
-        amplitudes = amplitudes / PRECONDITIONER.amplitude_curvature
+        amplitudes = amplitudes / self._amplitudes[free]
         return np.concatenate([outer.ravel(), inner[self._rotations], amplitudes])

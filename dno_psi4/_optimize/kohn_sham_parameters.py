@@ -74,7 +74,21 @@ class _Preconditioner:
     least_curvature: float = 0.1
     least_weight: float = 2e-3  # This bounds the steps of a pair that has all but closed.
     amplitude_curvature: float = 1.5  # between those of a weak pair and a broken one
+    least_singlet_weight: float = 0.02  # That curvature goes with it, but θ is free in a triplet.
     reuse: float = 0.5  # the angle before it is diagonalised anew, at a cost of K³
+
+
+@dataclass(frozen=True)
+class _Joining:
+    """Two open shells gain (1 − p) 4t²/U as a pair, for the hopping t between them."""
+
+    repulsion: float = 0.4  # U
+    least_gain: float = 2e-6
+    # Where the search has ended, they need more, so that finite differences keep one layout.
+    least_final_gain: float = 1e-4
+    # They are joined above the first singlet weight 1 − p, and part again below the second.
+    joins: float = 1e-2
+    parts: float = 1e-4
 
 
 @dataclass(frozen=True)
@@ -95,7 +109,7 @@ class _Opening:
     # margin. Less of either saves passes, and risks one that falls late.
     optimism: float = 3.0
     margin: float = 0.05
-    # Beside other unpaired electrons, the high-spin correction can hold a pair open against such a
+    # Beside other unpaired electrons, their exchange can hold a pair open against such a
     # slope. This is then the margin, and so many candidates below it are tried wide open.
     aligned_margin: float = 0.25
     wide_starts: int = 2
@@ -170,6 +184,7 @@ COARSE_GRID = _CoarseGrid()
 APPROXIMATION = _Approximation()
 GUESS = _Guess()
 PRECONDITIONER = _Preconditioner()
+JOINING = _Joining()
 OPENING = _Opening()
 SEARCH = _Search()
 TRANSFERS = _Transfers()

@@ -18,11 +18,12 @@ from .._theory.term import Level
 from .amplitudes import HALF
 from .descent import Descent, Observer, Recognizer
 from .parameters import OPEN_SINGLET
-from .surface import SurfacePoint
+from .surface import Surface, SurfacePoint
 
 
 def singlet_of(triplet: State) -> State:
     """Makes the triplet's two open shells a pair that is held at Δ = ½."""
+    triplet = triplet.uncoupled()
     old = triplet.layout
     layout = replace(old, pairs=old.pairs + 1, open=0, held=1)
     order = np.r_[: old.reference - 1, old.reference : old.occupied, old.reference - 1]
@@ -79,7 +80,7 @@ class SingletDescent:
             return weight
         # The SCF's closed shell stands for the ground state only if it lies well below.
         for each in self._lowest_singlets(point.at(Level.SEARCH), limit):
-            coefficients = each.density.pair_coefficients
+            coefficients = each.state().density.pair_coefficients
             weight = max(weight, _weight(state, overlap, each.occupied, coefficients))
         return weight
 
@@ -89,13 +90,13 @@ class SingletDescent:
         surface = replace(point.surface, model=replace(own, layout=replace(own.layout, held=0)))
         closed = np.vstack([point.amplitudes[:-1], [OPEN_SINGLET.closed_amplitude]])
         starts = [
-            SurfacePoint(surface, _rotated_orbitals(point, sign * np.pi / 4), closed)
+            SurfacePoint(surface, _rotated_orbitals(point, sign * np.pi / 4), closed, point.spin)
             for sign in (1, -1)
         ]
         if min(start.value for start in starts) < point.value - OPEN_SINGLET.plain_gap:
             return []
         is_level = until_gradient(OPEN_SINGLET.level_gradient)
-        starts.append(SurfacePoint(surface, point.orbitals, point.amplitudes))
+        starts.append(_on(surface, point))
         ends = [self.descent(start, limit, lambda _: None, is_level).point for start in starts]
         lowest = min(end.value for end in ends)
         return [end for end in ends if end.value < lowest + OPEN_SINGLET.degenerate_gap]
@@ -108,13 +109,9 @@ class SingletDescent:
     ) -> Outcome[SurfacePoint]:
         """Descends with the angle fixed. Any symmetry keeps the slope along the angle at zero."""
         whole, fixed = point.surface, replace(point.surface, fixed_angle=True)
-        outcome = self.descent(
-            SurfacePoint(fixed, point.orbitals, point.amplitudes), limit, observe, known
-        )
+        outcome = self.descent(_on(fixed, point), limit, observe, known)
         whole.responses = fixed.responses
-        return replace(
-            outcome, point=SurfacePoint(whole, outcome.point.orbitals, outcome.point.amplitudes)
-        )
+        return replace(outcome, point=_on(whole, outcome.point))
 
     def _newton(self, point: SurfacePoint, observe: Observer) -> SurfacePoint | None:
         """The nearby stationary point, whatever its curvature along the angle."""
@@ -134,8 +131,13 @@ class SingletDescent:
         return None
 
 
+def _on(surface: Surface, point: SurfacePoint) -> SurfacePoint:
+    """The point on a surface with other coordinates, to which no preconditioner carries over."""
+    return SurfacePoint(surface, point.orbitals, point.amplitudes, point.spin)
+
+
 def _rotated(point: SurfacePoint, angle: float) -> SurfacePoint:
-    return SurfacePoint(point.surface, _rotated_orbitals(point, angle), point.amplitudes)
+    return SurfacePoint(point.surface, _rotated_orbitals(point, angle), point.amplitudes, point.spin)
 
 
 def _rotated_orbitals(point: SurfacePoint, angle: float) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Array, Mask
+from .._theory.delta_no import DensityMatrices
 from .amplitudes import amplitude_hessian
 from .parameters import PRECONDITIONER
 from .surface import SurfacePoint
@@ -18,7 +19,7 @@ from .surface import SurfacePoint
 class Preconditioner:
     def __init__(self, point: SurfacePoint) -> None:
         trial, orbitals, rotations = point.trial, point.orbitals, point.surface.rotations
-        occupations, (a, b) = trial.density.occupations, trial.density.coupling
+        occupations, (a, b) = trial.density.occupations, DensityMatrices.of(trial.density).coupling
         k, n = trial.orbitals.shape
         coulomb, exchange = trial.repulsions
         steepness = PRECONDITIONER.shift_per_gradient * abs(point.gradient).max(initial=0)

@@ -1,7 +1,8 @@
 """The minimised energy as a function of orbital rotations and amplitudes, with its derivatives.
 
 A point's coordinates are the non-redundant elements of Y in C exp(Y), Eqs. (53)–(55) of the
-paper, then the changes of those amplitudes √Δ that are not held at a bound.
+paper, then the changes of those amplitudes that are not held at a bound, and then those of any spin
+function.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,8 +19,9 @@ from .._basis.shells import Shells
 from .._integrals.base import Integrals
 from .._theory.energy import DNO_TERMS
 from .._theory.layout import Layout
-from .._theory.pair_model import PairModel
+from .._theory.pair_model import HighSpin, PairModel
 from .._theory.solvation import Solvation, solvation_in
+from .._theory.spin_function import SpinFunction
 from .._theory.state import State
 from .._theory.term import Derivatives, Level, Term, total
 from .._theory.trial import Change, Trial
@@ -52,11 +54,12 @@ class Surface:
     level: Level = Level.FINE  # of those terms
     responses: int = 0  # the number of Hessian products so far
     fixed_angle: bool = False  # Whether the last pair's two orbitals may not mix with each other.
+    has_spin_function: bool = False  # Whether its points have one.
 
     @cached_property
     def rotations(self) -> Indices:
         layout = self.model.layout
-        rotations = layout.rotations(self.orbital_count)
+        rotations = layout.rotations(self.orbital_count, self.has_spin_function)
         if not self.fixed_angle:
             return rotations
         return rotations[(rotations != layout.members[-1, ::-1]).any(axis=1)]
@@ -90,10 +93,24 @@ class Surface:
             return None
         return replace(lower, integrals=integrals or self.integrals, terms=terms)
 
-    def point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> "SurfacePoint":
-        """A point with any number of pairs, from orbitals (K, M) and amplitudes (k,)."""
-        surface = replace(self, model=replace(self.model, layout=layout))
-        return SurfacePoint(surface, orbitals, amplitudes.reshape(layout.pairs, layout.vacants))
+    def point(
+        self, layout: Layout, orbitals: Array, amplitudes: Array, spin: SpinFunction | None = None
+    ) -> "SurfacePoint":
+        """A point with any number of pairs, from orbitals (K, M) and amplitudes (k,).
+
+        If the pair model couples spins, the spin function gets all the freedom that fits.
+        """
+        if self.model.high_spin is HighSpin.COUPLED and layout.pairs:
+            sizes = abs(orbitals[:, layout.closed : layout.occupied])
+            closeness, held = sizes.T @ abs(self.overlap) @ sizes, layout.partners[layout.is_held]
+            spin = (spin or SpinFunction.perfect_pairing(layout)).merged(closeness, held)
+        if spin is not None and not (spin.size or layout.joined):
+            spin = None
+        model = replace(self.model, layout=layout)
+        surface = replace(self, model=model, has_spin_function=spin is not None)
+        return SurfacePoint(
+            surface, orbitals, amplitudes.reshape(layout.pairs, layout.vacants), spin
+        )
 
     def _has(self, terms: tuple[Term, ...]) -> bool:
         return all(map(is_, terms, self.terms))
@@ -107,6 +124,7 @@ class SurfacePoint:
         surface: Surface,
         orbitals: Array,
         amplitudes: Array,
+        spin: SpinFunction | None = None,
         *,
         best_amplitudes: bool = False,
         preconditioner: ApproximateHessian | None = None,
@@ -118,12 +136,13 @@ class SurfacePoint:
         surface may `estimate` the value and the gradient, at a point that is about to be left.
         """
         self.surface = surface
-        self.orbitals = orbitals
+        self.orbitals, self.spin = orbitals, spin
         self.occupied = np.ascontiguousarray(orbitals[:, : surface.model.layout.occupied])
         self._preconditioner = preconditioner
         self._swapped = False  # Whether the two orbitals of a pair swapped in the step to here.
         fixed = surface.shells, surface.hamiltonian, surface.integrals, surface.model
-        self.trial = Trial(*fixed, self.occupied, amplitudes)
+        correlations = None if spin is None else spin.correlations
+        self.trial = Trial(*fixed, self.occupied, amplitudes, correlations)
         if best_amplitudes and amplitudes.size:
             self.trial = replace(self.trial, amplitudes=optimize_amplitudes(self.trial))
         self.amplitudes, self.density = self.trial.amplitudes, self.trial.density
@@ -134,43 +153,74 @@ class SurfacePoint:
         self.noise = estimate.noise(self.value)
         by_orbital, by_amplitude = total(each.derivatives for each in evaluations)
         self.generalized_fock = orbitals.T @ by_orbital  # (M, n): φ_a · ∂E/∂φ_p
-        self.free: Mask = free_variables(surface.model.layout, self.amplitudes, by_amplitude)
+        self._by_variable = by_amplitude
+        self.free: Mask = ~surface.model.layout.is_held
+        if spin is None:
+            self.free = free_variables(surface.model.layout, self.amplitudes, by_amplitude)
         self.gradient = self.to_coordinates(self.generalized_fock, by_amplitude)
 
     def state(self) -> State:
-        return self.trial.state()
+        return self.trial.state(self.spin)
+
+    @property
+    def deltas(self) -> Array:
+        """(pairs,): the Δ of each pair's first vacant."""
+        return self.density.occupations[self.surface.model.layout.members[:, 1]] / 2
+
+    @property
+    def couplings(self) -> Array:
+        """(N, N): the energy's derivatives by the spin correlations, where there are any."""
+        return self._by_correlation(self._by_variable)
+
+    def _by_correlation(self, by_variable: Array) -> Array:
+        return by_variable[self.amplitudes.size :].reshape((self.surface.model.layout.active,) * 2)
 
     def to_coordinates(self, by_orbital: Array, by_amplitude: Array) -> Array:
-        """A gradient from derivatives by Y, either (M, n) or (M, M), and by the amplitudes (k,)."""
+        """A gradient from derivatives by Y, either (M, n) or (M, M), and by the variables (v,)."""
         full = np.zeros((self.surface.orbital_count,) * 2)
         full[:, : by_orbital.shape[1]] = by_orbital
         a, p = self.surface.rotations.T
-        return np.concatenate([full[a, p] - full[p, a], by_amplitude[self.free]])
+        parts = [full[a, p] - full[p, a], by_amplitude[: self.amplitudes.size][self.free]]
+        if self.spin is not None:
+            parts.append(self.spin.gradient(self._by_correlation(by_amplitude)))
+        return np.concatenate(parts)
 
     def from_coordinates(self, vector: Array) -> tuple[Array, Array]:
-        """The antisymmetric Y (M, M) and the change of the amplitudes (k,)."""
+        """The antisymmetric Y (M, M), and the first-order change of the variables (v,)."""
+        generator, change, of_spin = self._unpacked(vector)
+        if self.spin is not None:
+            change = np.r_[change, self.spin.change(of_spin).ravel()]
+        return generator, change
+
+    def _unpacked(self, vector: Array) -> tuple[Array, Array, Array]:
+        """Y (M, M), the change of the amplitudes (k,), and the spin function's coordinates."""
         a, p = self.surface.rotations.T
         generator = np.zeros((self.surface.orbital_count,) * 2)
         generator[a, p] = vector[: len(a)]
         generator[p, a] = -vector[: len(a)]
         amplitude_change = np.zeros(self.amplitudes.size)
-        amplitude_change[self.free] = vector[len(a) :]
-        return generator, amplitude_change
+        amplitude_change[self.free] = vector[len(a) : self._first_of_spin]
+        return generator, amplitude_change, vector[self._first_of_spin :]
+
+    @property
+    def _first_of_spin(self) -> int:
+        return len(self.surface.rotations) + int(self.free.sum())
 
     def moved(self, step: Array) -> "SurfacePoint":
-        generator, amplitude_change = self.from_coordinates(step)
+        generator, amplitude_change, of_spin = self._unpacked(step)
         orbitals = rotated(self.orbitals, generator, self.occupied.shape[1])
-        amplitudes, crossed = within_bounds(
-            self.amplitudes + amplitude_change.reshape(self.amplitudes.shape),
-            AMPLITUDES.swap_margin,
-        )
+        amplitudes: Array = self.amplitudes + amplitude_change.reshape(self.amplitudes.shape)
+        # A pair with some triplet weight stays open at θ = 0, which is then no bound.
+        signs = 1.0 if self.spin is None else np.copysign(1, amplitudes)
+        amplitudes, crossed = within_bounds(signs * amplitudes, AMPLITUDES.swap_margin)
+        spin = self.spin and self.spin.moved(of_spin)
         swapped = self.surface.model.layout.members[crossed]
         orbitals[:, swapped] = orbitals[:, swapped[:, ::-1]]
         inherited = self._preconditioner
         self.release()  # A rejected step is shortened without it.
         if inherited is not None and (crossed.any() or not inherited.survives(generator)):
             inherited = None
-        point = SurfacePoint(self.surface, orbitals, amplitudes, preconditioner=inherited)
+        point = SurfacePoint(self.surface, orbitals, signs * amplitudes, spin, preconditioner=inherited)
         point._swapped = bool(crossed.any())
         return point
 
@@ -193,7 +243,7 @@ class SurfacePoint:
 
     def on(self, surface: Surface, estimate: Surface | None = None) -> "SurfacePoint":
         """This point's orbitals and amplitudes on another surface with the same layout."""
-        state = self.orbitals, self.amplitudes
+        state = self.orbitals, self.amplitudes, self.spin
         return SurfacePoint(surface, *state, preconditioner=self._preconditioner, estimate=estimate)
 
     def response(self, changes: Sequence[Change], rough: bool = False) -> list[Derivatives]:
@@ -211,6 +261,10 @@ class SurfacePoint:
             product = -0.5 * fock @ generator[:n]  # From the ½Y² of exp(Y), as is the next term.
             product[:, :n] += self.orbitals.T @ by_orbital - 0.5 * generator @ fock
             products.append(self.to_coordinates(product, by_amplitude))
+        if self.spin is not None:
+            for product, vector in zip(products, vectors, strict=True):
+                own = slice(self._first_of_spin, None)
+                product[own] += self.spin.hessian_product(self.couplings, vector[own])
         return np.array(products)
 
     def hessian(self) -> Array:
@@ -225,7 +279,11 @@ class SurfacePoint:
     def precondition(self, vector: Array) -> Array:
         if self._preconditioner is None:
             self._preconditioner = self.surface.preconditioner(self)
-        return self._preconditioner.solve(vector, self.free)
+        if self.spin is None:
+            return self._preconditioner.solve(vector, self.free)
+        rest, of_spin = np.split(vector, [self._first_of_spin])
+        of_spin = self.spin.precondition(self.couplings, of_spin)
+        return np.r_[self._preconditioner.solve(rest, self.free), of_spin]
 
     def release(self) -> None:
         """Frees the preconditioner, the one large thing that a point holds."""

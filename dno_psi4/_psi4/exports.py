@@ -42,7 +42,7 @@ def _write_molden(
         filename = core.get_writer_file_prefix(wfn.molecule().name()) + ".molden"
     # Without the virtual orbitals, Psi4 writes as many as doccpi and soccpi add up to.
     layout = state_of(wfn).layout
-    wfn.doccpi = lambda: core.Dimension([layout.occupied - layout.open])
+    wfn.doccpi = lambda: core.Dimension([layout.occupied - layout.twice_spin])
     try:
         with replacing(Path(filename)) as partial:
             original(wfn, str(partial), *arguments, **keywords)

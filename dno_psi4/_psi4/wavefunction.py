@@ -19,7 +19,7 @@ from .compat import core, to_array, to_matrix
 def _by_occupation(state: State) -> Indices:
     """The occupied orbitals' indices as users see them: the vacants by falling occupation."""
     first = state.layout.reference
-    return np.r_[:first, first + np.argsort(-state.amplitudes.ravel(), kind="stable")]
+    return np.r_[:first, first + np.argsort(-state.deltas.ravel(), kind="stable")]
 
 
 def build(scf: Any, state: State, virtuals: Array) -> Any:
@@ -27,17 +27,18 @@ def build(scf: Any, state: State, virtuals: Array) -> Any:
     wfn = core.Wavefunction.build(scf.molecule(), scf.basisset())
     wfn.deep_copy(scf)
     wfn.set_name("DNO")  # No reference is set, since fchk would write its density first.
-    order, density = _by_occupation(state), state.density
+    order, total, spin = _by_occupation(state), np.diag(state.density.occupations), state.spin_matrix
+    by_spin = (total + spin) / 2, (total - spin) / 2
     orbitals = np.hstack([state.orbitals[:, order], virtuals])
-    alpha, beta = (np.pad(n[order], (0, virtuals.shape[1])) for n in (density.alpha, density.beta))
+    alpha, beta = (np.pad(np.diag(each)[order], (0, virtuals.shape[1])) for each in by_spin)
     # Natural orbitals have no energies, but Psi4 sorts by them. These keep the order.
     ranks = np.maximum.accumulate(-(alpha + beta)) + 1e-12 * np.arange(len(alpha))
-    for coefficients, matrix, energies, occupations in (
-        (wfn.Ca(), wfn.Da(), wfn.epsilon_a(), alpha),
-        (wfn.Cb(), wfn.Db(), wfn.epsilon_b(), beta),
+    for coefficients, matrix, energies, own in (
+        (wfn.Ca(), wfn.Da(), wfn.epsilon_a(), by_spin[0]),
+        (wfn.Cb(), wfn.Db(), wfn.epsilon_b(), by_spin[1]),
     ):
         coefficients.np[:] = orbitals
-        matrix.np[:] = (orbitals * occupations) @ orbitals.T
+        matrix.np[:] = state.orbitals @ own @ state.orbitals.T
         energies.np[:] = ranks
     # The SCF's own methods, which the Molden writer looks for.
     wfn.occupation_a = lambda: core.Vector.from_array(alpha)

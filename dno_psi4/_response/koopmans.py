@@ -25,7 +25,7 @@ def ionizations(point: SurfacePoint) -> Ionizations:
 
     Each ion has a pure spin: an open shell loses its α electron, and the others a β electron.
     """
-    layout, density = point.surface.model.layout, point.density
+    layout, density = point.surface.model.layout, DensityMatrices.of(point.density)
     fock = symmetric_part(point.generalized_fock[: layout.occupied]) / 2
     if layout.open:
         fock += np.diag(_partners_high_spin_energy(point))
@@ -68,6 +68,6 @@ def _partners_high_spin_energy(point: SurfacePoint) -> Array:
 def _exchange_with_open_shells(point: SurfacePoint) -> Array:
     """(n, n): Σ_o (po|oq), for p and q that are not open."""
     is_open = point.surface.model.layout.is_open
-    coupling = np.zeros_like(point.density.coupling)
+    coupling = np.zeros((2, len(is_open), len(is_open)))
     coupling[1] = np.not_equal.outer(is_open, is_open)
     return symmetric_part(point.occupied.T @ point.trial.potential(coupling))

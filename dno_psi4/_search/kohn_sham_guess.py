@@ -12,8 +12,10 @@ from .._optimize.kohn_sham_parameters import GUESS
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
 from .._theory.state import State
+from .._theory.term import Level
 from .._theory.trial import Trial
 from .guess import OrderedOrbitals
+from .kohn_sham_starts import Starts
 from .opening import without_pairs
 
 # Maps a basis set, orbitals in it (·, n) and their weights (n,) to all orbitals here (K, M).
@@ -30,17 +32,35 @@ def aufbau(surface: Surface, fields: FieldBuilder, orbitals: Array, occupations:
 
 
 def point(
-    surface: Surface, guess: State | OrderedOrbitals, project: Projection, most_pairs: int
+    surface: Surface, starts: Starts, guess: State | OrderedOrbitals, project: Projection
 ) -> SurfacePoint:
-    """The start from a guess, with its open pairs. A ΔNO guess's weak pairs are closed."""
+    """The start from a guess. That of another spin may keep its unpaired electrons."""
     own = surface.model.layout
-    if not isinstance(guess, State) or not guess.layout.same_electrons(own):
-        orbitals = project(guess.shells, guess.orbitals[:, : own.reference], np.ones(own.reference))
-        return surface.point(own, orbitals, np.zeros(0))
-    layout = replace(guess.layout, vacants=1, held=own.held)
+    if isinstance(guess, State) and guess.layout.same_electrons(own):
+        return _continued(surface, guess, project, starts.most_pairs)
+    orbitals = project(guess.shells, guess.orbitals[:, : own.reference], np.ones(own.reference))
+    filled = surface.point(own, orbitals, np.zeros(0))
+    if not isinstance(guess, State) or guess.layout.electrons != own.electrons:
+        return filled
+    orbitals = project(guess.shells, guess.orbitals, guess.density.occupations)
+    other = starts.recoupled(guess, orbitals)
+    if other is None or other.value > filled.at(Level.SEARCH).value:
+        return filled
+    return other
+
+
+def _continued(surface: Surface, guess: State, project: Projection, most: int) -> SurfacePoint:
+    """The start with a state's open pairs, up to the `most`. ΔNO's weak ones are closed."""
+    model = surface.model
+    is_alike = model.high_spin is guess.high_spin and model.layout.held == guess.layout.held
+    if not is_alike or guess.layout.pairs - guess.layout.joined > most:
+        guess = guess.uncoupled()
+    layout = replace(guess.layout, vacants=1, held=model.layout.held)
     kept = np.r_[: layout.reference, guess.layout.members[:, 1]]
     orbitals = project(guess.shells, guess.orbitals[:, kept], guess.density.occupations[kept])
     amplitudes = guess.amplitudes[:, 0]
+    if guess.spin is not None:
+        return surface.point(layout, orbitals, amplitudes, guess.spin)
     closing = amplitudes**2 < (0 if guess.self_consistent else GUESS.weak_delta)
-    closing[np.argsort(-amplitudes - layout.is_held, kind="stable")[most_pairs:]] = True
+    closing[np.argsort(-amplitudes - layout.is_held, kind="stable")[most:]] = True
     return surface.point(*without_pairs(layout, orbitals, closing), amplitudes[~closing])

@@ -14,7 +14,7 @@ import numpy as np
 from .._numerics.trust_region import Iteration, Outcome
 from .._optimize.descent import Descent
 from .._optimize.fields import are_close
-from .._optimize.kohn_sham_parameters import COARSE_GRID, OPENING, SEARCH
+from .._optimize.kohn_sham_parameters import COARSE_GRID, JOINING, OPENING, SEARCH
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.hybrid import HybridRepulsion
 from .._theory.state import State
@@ -54,7 +54,7 @@ class Search:
 
     def _on_fine_grid(self, found: SurfacePoint) -> SurfacePoint:
         """The point on the fine grid. If exchange is costly, the search's last pass is reused."""
-        fine = replace(self.surface, model=found.surface.model)
+        fine = replace(found.surface, terms=self.surface.terms, level=Level.FINE, responses=0)
         if self.starts.fields.approximation is not None:
             terms = [
                 t.at(Level.SEARCH) if isinstance(t, HybridRepulsion) else t for t in fine.terms
@@ -91,9 +91,9 @@ class Search:
         self.starts.fields.near(point.trial)  # The preconditioner may be another state's.
         is_held = point.surface.model.layout.held  # A held pair's descent cannot end early.
         for _ in range(SEARCH.most_rounds):
-            outcome = self._descend(title, point, lambda p: not is_held and _has_closed(p))
-            if _has_closed(outcome.point):
-                title, point = "A pair has closed", _without_closed(outcome.point)
+            outcome = self._descend(title, point, lambda p: not is_held and opening.has_idle_pair(p))
+            if opening.has_idle_pair(outcome.point):
+                title, point = opening.without_idle_pairs(outcome.point)
                 continue
             self.listener.ended(outcome)
             if outcome.lowest_eigenvalue is None:
@@ -112,8 +112,8 @@ class Search:
         earlier, may_pause = list(self._tried), self._best is None
         for _ in range(SEARCH.most_rounds):
             point = self._descend(title, point, self._ending(may_pause)).point
-            if _has_closed(point):
-                title, point = "A pair has closed", _without_closed(point)
+            if opening.has_idle_pair(point):
+                title, point = opening.without_idle_pairs(point)
                 continue
             if self._is_left_behind(point):
                 self.listener.dropped(point.value - self._lowest)
@@ -142,7 +142,7 @@ class Search:
             is_slow = may_pause and next(steps) >= SEARCH.slow_steps
             if is_slow and np.linalg.norm(at.gradient) < SEARCH.early_gradient:
                 return True
-            return _is_level(at) or _has_closed(at) or self._is_left_behind(at)
+            return _is_level(at) or opening.has_idle_pair(at) or self._is_left_behind(at)
 
         return ends
 
@@ -169,9 +169,15 @@ class Search:
         return point.value - SEARCH.optimism * _predicted_gain(point) > self._lowest + SEARCH.window
 
     def _opened(self, point: SurfacePoint) -> SurfacePoint | None:
-        """A lower point with more pairs, if there is one."""
+        """A point with more pairs that is lower, or leads down, if there is one."""
+        is_final = point.surface.level is Level.FINE
+        least_gain = JOINING.least_final_gain if is_final else JOINING.least_gain
+        if point.spin is not None and (
+            joined := opening.joined(point, self.starts.fields.near(point.trial).fock, least_gain)
+        ):
+            return joined
         candidates = self._candidates(point)
-        room = self.starts.most_pairs - point.surface.model.layout.pairs
+        room = self._room(point)
         if (opened := opening.opened(point, candidates, room)) is None:
             self._report(candidates.lowest)
         return opened
@@ -185,13 +191,18 @@ class Search:
             ):
                 return found
         layout = point.surface.model.layout
-        valence = min(layout.closed, max(self.starts.valence - layout.pairs, 0))
-        valence *= layout.pairs < self.starts.most_pairs
+        valence = min(layout.closed, max(self.starts.valence - layout.pairs + layout.joined, 0))
+        valence *= self._room(point) > 0
         is_aligned = layout.occupied > layout.closed and point.surface.level is Level.SEARCH
         margin = OPENING.aligned_margin if is_aligned else OPENING.margin
         found = lowest_slopes(point, self.starts.fields, valence, self.starts.populations, margin)
         self._checked.append((point.trial, found))
         return found
+
+    def _room(self, point: SurfacePoint) -> int:
+        """How many more pairs may open."""
+        layout = point.surface.model.layout
+        return self.starts.most_pairs - layout.pairs + layout.joined
 
     def _report(self, lowest: float) -> None:
         if np.isfinite(lowest):
@@ -210,14 +221,8 @@ def _is_level(point: SurfacePoint) -> bool:
     return bool(np.linalg.norm(point.gradient) < SEARCH.coarse_gradient)
 
 
-def _has_closed(point: SurfacePoint) -> bool:
-    return bool(opening.have_closed(point).any())
-
-
-def _without_closed(point: SurfacePoint) -> SurfacePoint:
-    return opening.closed(point, opening.have_closed(point))
-
-
 def _opening(before: SurfacePoint, after: SurfacePoint) -> str:
+    if after.surface.model.layout.joined > before.surface.model.layout.joined:
+        return "Open shells are joined into pairs"
     new = len(after.amplitudes) - len(before.amplitudes)
     return "A pair opens" if new == 1 else f"{new} pairs open"

@@ -14,9 +14,11 @@ import numpy as np
 from .._arrays import Array, Indices, canonicalize
 from .._basis.populations import Populations
 from .._optimize.fields import FieldBuilder
-from .._optimize.kohn_sham_parameters import SEARCH, TRANSFERS
+from .._optimize.kohn_sham_parameters import JOINING, SEARCH, TRANSFERS
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
+from .._theory.state import State
+from . import opening
 from .coupling import couple
 from .determinant import Kind
 from .randomness import Randomness
@@ -50,27 +52,37 @@ class Starts:
     @property
     def _layout(self) -> Layout:
         """The layout with no pairs."""
-        own = self.surface.model.layout
-        return Layout(own.doubly_occupied, 0, own.open, 1)
+        return self.surface.model.layout.determinant
 
     def first(self, orbitals: Array) -> SurfacePoint:
         """The restricted determinant of the orbitals (K, M), in the order that they are filled."""
         return self._point(self._layout, orbitals, np.zeros(0))
 
+    def recoupled(self, state: State, orbitals: Array) -> SurfacePoint | None:
+        """The start with the unpaired electrons of a state of another spin, if it has enough.
+
+        The orbitals (K, M) are that state's, at this geometry.
+        """
+        orbitals, electrons = _leading(state, orbitals)
+        broken = self._layout.closed - np.sum(electrons == 2)
+        if not 0 <= broken <= self.most_pairs:
+            return None
+        fock = self.fields.at(self._determinant(orbitals, electrons).trial).fock
+        return self._paired(orbitals, electrons, fock)
+
     def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
         """Starts made by pairing anew, by the `most` cheapest transfers, and from higher spins."""
-        orbitals, electrons = _leading(best)
+        orbitals, electrons = _leading(best.state(), best.orbitals)
         leading = self._determinant(orbitals, electrons) if best.amplitudes.size else best
         high_spin, fields = leading.surface.model.layout, self.fields
         orbitals, fock, transfers = self._frontier(
             orbitals, high_spin, fields.by_spin(leading.trial)
         )
-        deltas = best.amplitudes[:, 0] ** 2
-        is_half_open = (deltas > TRANSFERS.broken_delta) & (deltas < TRANSFERS.first_delta)
+        is_half_open = (best.deltas > TRANSFERS.broken_delta) & (best.deltas < TRANSFERS.first_delta)
         if is_half_open.any() and leading.value < best.value + TRANSFERS.degenerate_gap:
-            amplitudes = np.sqrt(np.where(is_half_open, 0.5, deltas))
-            layout = best.surface.model.layout
-            yield "its pairs, fully broken", self.surface.point(layout, best.orbitals, amplitudes)
+            amplitudes = np.where(is_half_open, np.sqrt(0.5), best.amplitudes[:, 0])
+            given = best.surface.model.layout, best.orbitals, amplitudes, best.spin
+            yield "its pairs, fully broken", self.surface.point(*given)
         if high_spin.open > max(2, self._layout.open):
             yield "the same orbitals, paired anew", self._paired(orbitals, electrons, fock)
         tried = _distinct(each for each in transfers if high_spin.open or each.is_distant)[:most]
@@ -184,8 +196,12 @@ class Starts:
             np.full(broken, np.sqrt(TRANSFERS.first_delta)),
         )
         # With the old state's preconditioner, the first steps would often fall back into it.
-        self.fields.at(point.trial)
-        return point
+        fock = self.fields.at(point.trial).fock
+        point = opening.joined(point, fock, JOINING.least_gain, is_start=True) or point
+        if point.spin is None:
+            return point
+        coupled = point.orbitals, point.amplitudes, point.spin.lowest(point.couplings)
+        return min(point, SurfacePoint(point.surface, *coupled), key=lambda each: each.value)
 
     def _point(self, layout: Layout, orbitals: Array, amplitudes: Array) -> SurfacePoint:
         """The start with these orbitals. Unless it is a closed shell, its symmetry is perturbed."""
@@ -213,12 +229,17 @@ def _distinct(transfers: Iterable[_Transfer]) -> list[_Transfer]:
     return kept
 
 
-def _leading(point: SurfacePoint) -> tuple[Array, Indices]:
-    """The orbitals (K, M) of the high-spin determinant, and their falling numbers of electrons."""
-    layout = point.surface.model.layout
-    electrons = np.zeros(point.orbitals.shape[1], int)
-    electrons[: layout.occupied] = np.rint(point.density.occupations / 2) * 2
+def _leading(state: State, orbitals: Array) -> tuple[Array, Indices]:
+    """A state's orbitals (K, M) by their falling numbers of electrons in the high-spin determinant.
+
+    Those numbers (M,) are the second result.
+    """
+    layout, deltas = state.layout, state.deltas[:, 0]
+    is_broken = deltas > TRANSFERS.broken_delta
+    is_broken[np.argsort(-deltas)[: layout.joined]] = True  # The spin needs so many.
+    electrons = np.zeros(orbitals.shape[1], int)
+    electrons[: layout.occupied] = np.rint(state.density.occupations / 2) * 2
     electrons[np.flatnonzero(layout.is_open)] = 1
-    electrons[layout.members[point.amplitudes[:, 0] ** 2 > TRANSFERS.broken_delta]] = 1
+    electrons[layout.members[is_broken, :2]] = 1
     order = np.argsort(-electrons, kind="stable")
-    return point.orbitals[:, order], electrons[order]
+    return orbitals[:, order], electrons[order]

@@ -1,4 +1,4 @@
-"""Opening and closing pairs, which changes a point's layout."""
+"""Opening and closing pairs, and joining and parting open shells, which changes a point's layout."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,15 +7,66 @@ import numpy as np
 
 from .._arrays import Array, Mask, complement, nearest_orthonormal
 from .._numerics.trust_region import rounding_error
-from .._optimize.kohn_sham_parameters import OPENING
+from .._optimize.kohn_sham_parameters import JOINING, OPENING, TRANSFERS
 from .._optimize.surface import SurfacePoint
+from .._theory.cumulant import Cumulant
 from .._theory.layout import Layout
+from .._theory.regrouping import join, split
 from .slopes import Candidates
 
 
-def have_closed(point: SurfacePoint) -> Mask:
-    """(pairs,): which pairs have closed."""
-    return point.amplitudes[:, 0] ** 2 < OPENING.closed_delta
+def has_idle_pair(point: SurfacePoint) -> bool:
+    """Whether a pair has become a closed shell, or two parallel open shells."""
+    return bool(_have_closed(point).any() or _are_parallel(point).any())
+
+
+def without_idle_pairs(point: SurfacePoint) -> tuple[str, SurfacePoint]:
+    """What has become of a pair, and the point without it."""
+    if (closing := _have_closed(point)).any():
+        return "A pair has closed", closed(point, closing)
+    assert point.spin is not None
+    parting = _are_parallel(point)
+    layout, orbitals, numbers = split(point.surface.model.layout, point.orbitals, parting)
+    rest = point.amplitudes[~parting], point.spin.renumbered(numbers)
+    return "A pair has become two open shells", point.surface.point(layout, orbitals, *rest)
+
+
+def _have_closed(point: SurfacePoint) -> Mask:
+    return point.deltas < OPENING.closed_delta
+
+
+def _are_parallel(point: SurfacePoint) -> Mask:
+    """(pairs,): the triplets, of which no more count than were joined."""
+    are_triplets = Cumulant.of(point.density).triplet_weights > 1 - JOINING.parts
+    return are_triplets & (np.cumsum(are_triplets) <= point.surface.model.layout.joined)
+
+
+def joined(
+    point: SurfacePoint, fock: Array, least_gain: float, is_start: bool = False
+) -> SurfacePoint | None:
+    """The point with open shells joined into pairs, if the hopping in `fock` (K, K) makes it gain.
+
+    In a start they are still parallel, and are joined as if they were not.
+    """
+    layout = point.surface.model.layout
+    if point.spin is None or layout.open < 2:
+        return None
+    own, shells = slice(layout.pairs, layout.pairs + layout.open), point.occupied[:, layout.is_open]
+    weights = np.maximum((1 - point.spin.correlations[own, own]) / 4, is_start)
+    hopping = shells.T @ fock @ shells
+    gains = np.triu(4 * hopping**2 / JOINING.repulsion * weights * (weights > JOINING.joins), 1)
+    couples, orbitals = [], point.orbitals.copy()
+    while gains.max() > least_gain:
+        couples.append(list(np.unravel_index(gains.argmax(), gains.shape)))
+        gains[couples[-1]] = gains[:, couples[-1]] = 0
+        if hopping[tuple(couples[-1])] > 0:  # Their sum is to be the bonding orbital.
+            orbitals[:, layout.doubly_occupied + couples[-1][1]] *= -1
+    if not couples:
+        return None
+    layout, orbitals, numbers = join(layout, orbitals, np.array(couples))
+    new = np.full(len(couples), np.sqrt(TRANSFERS.first_delta if is_start else 0.5))
+    rest = np.r_[new, point.amplitudes[:, 0]], point.spin.renumbered(numbers)
+    return point.surface.point(layout, orbitals, *rest)
 
 
 def without_pairs(layout: Layout, orbitals: Array, closing: Mask) -> tuple[Layout, Array]:
@@ -30,7 +81,8 @@ def without_pairs(layout: Layout, orbitals: Array, closing: Mask) -> tuple[Layou
 def closed(point: SurfacePoint, closing: Mask) -> SurfacePoint:
     """The point without the pairs that are `closing` (pairs,)."""
     layout, orbitals = without_pairs(point.surface.model.layout, point.orbitals, closing)
-    return point.surface.point(layout, orbitals, point.amplitudes[~closing])
+    spin = point.spin and point.spin.without_singlets(point.surface.model.layout.partners[closing])
+    return point.surface.point(layout, orbitals, point.amplitudes[~closing], spin)
 
 
 def with_pairs(point: SurfacePoint, strong: Array, vacants: Array, deltas: Array) -> SurfacePoint:
@@ -44,10 +96,14 @@ def with_pairs(point: SurfacePoint, strong: Array, vacants: Array, deltas: Array
     edges = [layout.closed, layout.reference, layout.occupied]
     filled, occupied, old_vacants, virtuals = np.hsplit(point.orbitals, edges)
     (strong, filled), (vacants, virtuals) = split(filled, strong), split(virtuals, vacants)
+    more = replace(layout, closed=layout.closed - count, pairs=layout.pairs + count)
+    new = more.partners[:count]
+    numbers = np.setdiff1d(np.arange(more.active), new)
     return point.surface.point(
-        replace(layout, closed=layout.closed - count, pairs=layout.pairs + count),
+        more,
         np.hstack([filled, strong, occupied, vacants, old_vacants, virtuals]),
         np.r_[np.sqrt(deltas), point.amplitudes[:, 0]],
+        point.spin and point.spin.renumbered(numbers).with_singlets(new),
     )
 
 
@@ -68,7 +124,7 @@ def opened(point: SurfacePoint, candidates: Candidates, most: int) -> SurfacePoi
 
 
 def other_counts(point: SurfacePoint, candidates: Candidates) -> Iterator[tuple[str, SurfacePoint]]:
-    """Starts with one pair more or fewer, across the barrier that aligned spins can make."""
+    """Starts with one pair more or fewer, across the barrier that other spins can make."""
     layout, slopes = point.surface.model.layout, candidates.slopes
     if layout.occupied > layout.closed:
         is_new = np.diff(slopes, prepend=-np.inf) > OPENING.same_slope
@@ -77,7 +133,7 @@ def other_counts(point: SurfacePoint, candidates: Candidates) -> Iterator[tuple[
             orbitals = candidates.strong[:, [index]], candidates.vacants[:, [index]]
             wide = with_pairs(point, *orbitals, np.array([OPENING.wide_delta]))
             yield "a further pair, opened wide", wide
-    deltas = point.amplitudes[:, 0] ** 2
+    deltas = point.deltas
     if layout.open + layout.pairs > 1 and deltas.min(initial=1) < OPENING.wide_delta:
         yield "its weakest pair, closed", closed(point, np.arange(layout.pairs) == deltas.argmin())
 

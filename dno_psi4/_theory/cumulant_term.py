@@ -1,4 +1,4 @@
-"""The terms of a self-consistent functional, which see the amplitudes through the cumulant."""
+"""The terms of a self-consistent functional, which see the pairs and spins through the cumulant."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from .cumulant import Cumulant, Weights
 from .term import Derivatives, Evaluation, NuclearGradient, Term
 from .trial import Change, Trial
 
-# The weights are polynomials in the amplitudes, so an imaginary step gives their exact derivatives.
+# The weights are polynomials in the variables, so an imaginary step gives their exact derivatives.
 _STEP = 1e-30
 
 
@@ -20,7 +20,7 @@ class Partials(NamedTuple):
     """A term's energy, with its derivatives by the orbitals and by the weights."""
 
     energy: float
-    by_orbital: Array  # (K, n)
+    by_orbital: Array  # (K, ·): by the orbitals, and by any halves of pairs
     by_weight: Weights
     nuclear_gradient: NuclearGradient | None
 
@@ -33,23 +33,25 @@ class CumulantTerm(Term):
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
         """The electronic derivatives always come with the energy."""
         energy, by_orbital, by_weight, gradient = self._partials(trial, nuclear)
-        by_amplitude = Cumulant.of(trial.density).pull_back(by_weight)
-        return Evaluation(energy, Derivatives(by_orbital, by_amplitude), gradient)
+        density = Cumulant.of(trial.density)
+        derivatives = Derivatives(density.pull_back_halves(by_orbital), density.pull_back(by_weight))
+        return Evaluation(energy, derivatives, gradient)
 
     def response(
         self, trial: Trial, changes: Sequence[Change], rough: bool = False
     ) -> list[Derivatives]:
-        steps = (1j * _STEP * change.amplitudes[:, None] for change in changes)
-        moved = [Cumulant.of(trial.model.at(trial.amplitudes + step)) for step in steps]
-        by_field = zip(Cumulant.of(trial.density).weights, *(m.weights for m in moved), strict=True)
+        own = Cumulant.of(trial.density)
+        after = (trial.variables_after(1j * _STEP * change.amplitudes) for change in changes)
+        moved = [Cumulant.of(trial.model.at(*variables)) for variables in after]
+        by_field = zip(own.weights, *(density.weights for density in moved), strict=True)
         weights = Weights(*(jet(value, np.imag(rest) / _STEP) for value, *rest in by_field))
         orbitals = np.array([trial.orbitals, *(change.orbitals for change in changes)])
-        by_orbital, changed = self._partial_changes(trial, orbitals, weights, rough)
+        by_orbital, changed = self._partial_changes(trial, own.with_halves(orbitals), weights, rough)
         fixed, responses = self._partials(trial).by_weight, []
         for j, density in enumerate(moved):
             by_weight = (a + 1j * _STEP * b[j] for a, b in zip(fixed, changed, strict=True))
             by_amplitude = density.pull_back(Weights(*by_weight)).imag / _STEP
-            responses.append(Derivatives(by_orbital[j], by_amplitude))
+            responses.append(Derivatives(own.pull_back_halves(by_orbital[j]), by_amplitude))
         return responses
 
     def _partials(self, trial: Trial, nuclear: bool = False) -> Partials:

@@ -62,7 +62,8 @@ class DeltaNO(PairModel):
 
     self_consistent = False
 
-    def at(self, amplitudes: Array) -> "DensityMatrices":
+    def at(self, amplitudes: Array, correlations: Array | None = None) -> "DensityMatrices":
+        assert correlations is None
         return DensityMatrices(self, amplitudes)
 
     @cached_property
@@ -92,7 +93,14 @@ class DensityMatrices(Densities):
 
     def __init__(self, model: DeltaNO, amplitudes: Array) -> None:
         super().__init__(model.layout, amplitudes)
-        self._model, c, is_open = model, self.pair_coefficients, model.layout.is_open
+        self._model, members, is_open = model, model.layout.members, model.layout.is_open
+        c = np.ones(model.layout.occupied, amplitudes.dtype)
+        c[members[:, 0]] = np.sqrt(1 - (amplitudes**2).sum(axis=1))
+        c[members[:, 1:]] = -amplitudes
+        self.pair_coefficients = c  # (n,): Eqs. (4)–(6) of the paper
+        self.alpha = c**2  # (n,)
+        self.beta = self.alpha * ~is_open
+        self.occupations = self.alpha + self.beta
         phi = -c * (model.partners @ c)
         self._factors = np.stack([np.ones_like(c), is_open, c, self.alpha, self.beta, phi])
 
@@ -103,12 +111,37 @@ class DensityMatrices(Densities):
 
     @cached_property
     def coupling(self) -> Array:
+        """(2, n, n): A and B in E = Σ w_p h_pp + Σ A_pq (pp|qq) + Σ B_pq (pq|pq)."""
         return self._combine(self._model.coupling_terms, self._factors)
 
     @property
     def high_spin_weights(self) -> Array:
         """(n, n): −κ, the high-spin correction's weights of (pq|pq) in Eq. (25) of the paper."""
         return self.blocks[Block.AB_K] * ~self.layout.same_group
+
+    @cached_property
+    def occupation_jacobian(self) -> Array:
+        """(n, k): the derivatives of the occupations by the amplitudes."""
+        members, amplitudes = self.layout.members, self.amplitudes
+        variable = np.arange(amplitudes.size).reshape(amplitudes.shape)
+        jacobian = np.zeros((self.layout.occupied, amplitudes.size))
+        jacobian[members[:, 1:], variable] = 4 * amplitudes
+        jacobian[members[:, :1], variable] = -4 * amplitudes
+        return jacobian
+
+    def occupation_curvatures(self, weights: Array) -> Array:
+        """(k,): the Hessian of Σ weights (n,) × occupations, which is diagonal."""
+        members = self.layout.members
+        return 4 * (weights[members[:, 1:]] - weights[members[:, :1]]).ravel()
+
+    def pull_back_occupations(self, weights: Array) -> Array:
+        return weights @ self.occupation_jacobian
+
+    def occupation_change(self, step: Array) -> Array:
+        return self.occupation_jacobian @ step
+
+    def occupation_response(self, weights: Array, step: Array) -> Array:
+        return self.occupation_curvatures(weights) * step
 
     def change(self, step: Array) -> tuple[Array, Array]:
         """The first-order change of the occupations (n,) and the coupling for a step (k,)."""

@@ -76,4 +76,5 @@ class DispersionTerm(Term):
 
 
 def _zero(trial: Trial) -> Derivatives:
-    return Derivatives(np.zeros_like(trial.orbitals), np.zeros(trial.amplitudes.size))
+    by_variable = trial.density.pull_back_occupations(np.zeros(trial.orbitals.shape[1]))
+    return Derivatives(np.zeros_like(trial.orbitals), by_variable)

@@ -20,6 +20,7 @@ class Layout:
     open: int
     vacants: int  # per pair
     held: int = 0  # 1 if the last pair stays at Δ = ½, as an open-shell singlet
+    joined: int = 0  # So many of the pairs stand for two open shells each, and carry their spin.
 
     @property
     def doubly_occupied(self) -> int:
@@ -36,8 +37,26 @@ class Layout:
         """n, the number of orbitals that are not virtual."""
         return self.reference + self.pairs * self.vacants
 
+    @property
+    def active(self) -> int:
+        """The occupied orbitals that are not closed."""
+        return self.occupied - self.closed
+
+    @property
+    def electrons(self) -> int:
+        return 2 * self.doubly_occupied + self.open
+
+    @property
+    def twice_spin(self) -> int:
+        return self.open + 2 * self.joined
+
+    @property
+    def determinant(self) -> "Layout":
+        """The layout of the same electrons and spin with no pairs."""
+        return Layout(self.doubly_occupied - self.joined, 0, self.twice_spin, 1)
+
     def same_electrons(self, other: "Layout") -> bool:
-        return (self.doubly_occupied, self.open) == (other.doubly_occupied, other.open)
+        return self.determinant == other.determinant
 
     @cached_property
     def members(self) -> Indices:
@@ -45,6 +64,11 @@ class Layout:
         strong = np.arange(self.closed, self.doubly_occupied)
         vacants = np.arange(self.reference, self.occupied).reshape(self.pairs, self.vacants)
         return np.column_stack([strong, vacants])
+
+    @cached_property
+    def partners(self) -> Indices:
+        """(pairs, 1 + vacants): the same orbitals, counted among the active ones."""
+        return self.members - self.closed
 
     @cached_property
     def is_open(self) -> Mask:
@@ -64,7 +88,7 @@ class Layout:
         group[self.members] = self.members[:, :1]
         return np.equal.outer(group, group)
 
-    def rotations(self, orbitals: int) -> Indices:
+    def rotations(self, orbitals: int, open_shells_differ: bool = False) -> Indices:
         """(R, 2): the rotations (a, p), a > p, that change the energy.
 
         The n × V rotations into the virtual orbitals come first, p by p.
@@ -72,5 +96,5 @@ class Layout:
         n = self.occupied
         outer_p, outer_a = np.mgrid[:n, n:orbitals].reshape(2, -1)
         a, p = np.tril_indices(n, -1)
-        matters = (a >= self.closed) & ~(self.is_open[a] & self.is_open[p])
+        matters = (a >= self.closed) & (open_shells_differ | ~(self.is_open[a] & self.is_open[p]))
         return np.column_stack([np.r_[outer_a, a[matters]], np.r_[outer_p, p[matters]]])

@@ -31,14 +31,14 @@ def density_matrix(trial: Trial) -> Array:
 
 def density_change(trial: Trial, change: Change) -> Array:
     """(K, K): the first-order change of the density matrix."""
-    changed = trial.orbitals * (trial.density.occupation_jacobian @ change.amplitudes)
+    changed = trial.orbitals * trial.density.occupation_change(change.amplitudes)
     changed += 2 * change.orbitals * trial.density.occupations
     return symmetric_part(changed @ trial.orbitals.T)
 
 
 def expectation_derivatives(trial: Trial, applied: Array) -> Derivatives:
     """The derivatives of an operator's expectation value, from its product (K, n) with the φ_p."""
-    by_amplitude = np.sum(trial.orbitals * applied, axis=0) @ trial.density.occupation_jacobian
+    by_amplitude = trial.density.pull_back_occupations(np.sum(trial.orbitals * applied, axis=0))
     return Derivatives(2 * applied * trial.density.occupations, by_amplitude)
 
 
@@ -46,10 +46,10 @@ def expectation_response(
     trial: Trial, change: Change, operator: Array, applied: Array
 ) -> Derivatives:
     """The first-order change of `expectation_derivatives`, for a fixed operator (K, K)."""
-    density, jacobian = trial.density, trial.density.occupation_jacobian
+    density = trial.density
     by_orbital = operator @ change.orbitals * density.occupations
-    by_orbital += applied * (jacobian @ change.amplitudes)
-    by_amplitude = 2 * np.sum(change.orbitals * applied, axis=0) @ jacobian
+    by_orbital += applied * density.occupation_change(change.amplitudes)
+    by_amplitude = density.pull_back_occupations(2 * np.sum(change.orbitals * applied, axis=0))
     levels = np.sum(trial.orbitals * applied, axis=0)
-    by_amplitude += density.occupation_curvatures(levels) * change.amplitudes
+    by_amplitude += density.occupation_response(levels, change.amplitudes)
     return Derivatives(2 * by_orbital, by_amplitude)

@@ -100,7 +100,8 @@ class SemilocalIntegral(CumulantTerm):
         return self._shells.to_cartesian.T @ by_coefficient
 
     def _state(self, trial: Trial) -> tuple[Array, Array, Array]:
-        coefficients, spins, pi = self._inputs(trial.orbitals, Cumulant.of(trial.density).weights)
+        density = Cumulant.of(trial.density)
+        coefficients, spins, pi = self._inputs(density.with_halves(trial.orbitals), density.weights)
         return coefficients, spins.clip(0), pi
 
     def _inputs(self, orbitals: Array, weights: Weights) -> tuple[Array, Array, Array]:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
 from .delta_no import DensityMatrices
 from .pair_model import Densities, PairModel
+from .spin_function import SpinFunction
 from .state import State
 
 
@@ -18,7 +20,7 @@ class Change(NamedTuple):
     """A displacement of a trial state. It need not keep the orbitals orthonormal."""
 
     orbitals: Array  # (K, n)
-    amplitudes: Array  # (k,), for k = pairs × vacants
+    amplitudes: Array  # (v,): of the pair model's variables, which end in any spin correlations
 
 
 @dataclass(eq=False)
@@ -30,23 +32,31 @@ class Trial:
     source: Integrals  # holds the integrals over one set of orbitals at a time
     model: PairModel
     orbitals: Array  # (K, n), C-contiguous
-    amplitudes: Array  # (pairs, vacants): √Δ
+    amplitudes: Array  # (pairs, vacants)
+    correlations: Array | None = None  # (N, N), where spins are coupled
     _repulsions: Array | None = field(default=None, init=False)
 
     @cached_property
     def density(self) -> Densities:
-        return self.model.at(self.amplitudes)
+        return self.model.at(self.amplitudes, self.correlations)
 
-    def state(self) -> State:
-        model = self.model
-        form = model.high_spin, model.self_consistent
-        return State(self.shells, model.layout, self.orbitals, self.amplitudes, *form)
+    def state(self, spin: SpinFunction | None = None) -> State:
+        """The state, given the spin function of any correlations."""
+        form = self.model.high_spin, self.model.self_consistent, spin
+        return State(self.shells, self.model.layout, self.orbitals, abs(self.amplitudes), *form)
 
     def displaced(self, change: Change, scale: float) -> "Trial":
-        amplitudes = self.amplitudes + scale * change.amplitudes.reshape(self.amplitudes.shape)
-        return replace(
-            self, orbitals=self.orbitals + scale * change.orbitals, amplitudes=amplitudes
-        )
+        amplitudes, correlations = self.variables_after(scale * change.amplitudes)
+        orbitals = self.orbitals + scale * change.orbitals
+        return replace(self, orbitals=orbitals, amplitudes=amplitudes, correlations=correlations)
+
+    def variables_after(self, step: NDArray[Any]) -> tuple[Array, Array | None]:
+        """The amplitudes and the spin correlations after a step (v,), which may be complex."""
+        own, rest = np.split(step, [self.amplitudes.size])
+        amplitudes = self.amplitudes + own.reshape(self.amplitudes.shape)
+        if self.correlations is None:
+            return amplitudes, None
+        return amplitudes, self.correlations + rest.reshape(self.correlations.shape)
 
     @cached_property
     def core_applied(self) -> Array:
@@ -75,7 +85,7 @@ class Trial:
     def repulsions(self) -> Array:
         """(2, n, n): the Coulomb integrals (pp|qq) and the exchange integrals (pq|pq)."""
         if self._repulsions is None:
-            self.potential(self.density.coupling)
+            self.potential(DensityMatrices.of(self.density).coupling)
         assert self._repulsions is not None
         return self._repulsions
 

@@ -57,4 +57,5 @@ class TwoElectron(RepulsionTerm):
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
         weight_change = DensityMatrices.of(trial.density).change(change.amplitudes)[1]
-        return NuclearGradient(repulsions=weight_change, repulsion_changes=trial.density.coupling)
+        coupling = DensityMatrices.of(trial.density).coupling
+        return NuclearGradient(repulsions=weight_change, repulsion_changes=coupling)
