@@ -13,7 +13,7 @@ import psi4
 import dno_psi4
 from benchmarks.harness import table
 
-from . import failures, parents, quest
+from . import failures, parents, quest, spins
 from .compute import FITTED, RECOMMENDED, start_psi4
 from .sets import KCAL_PER_MOL, WAVENUMBERS, mean_absolute
 
@@ -168,6 +168,10 @@ SURVEYS = {
     "singlets-b3lyp": Survey(quest.REPOSITORY, partial(_singlets, RECOMMENDED)),
     "ionization": Survey("setten/GW100", _ionization),
     "couplings": Survey(None, _couplings),
+    "lower-spins": Survey(None, spins.atoms),
+    "magnetic-models": Survey(None, spins.couplings),
+    "ladders": Survey(None, spins.ladders),
+    "spin-densities": Survey(None, spins.densities),
     "failures": Survey(None, failures.survey),
     "parents": Survey(None, parents.survey),
 }

@@ -25,7 +25,12 @@ from types import ModuleType as _ModuleType
 
 from . import _errors  # noqa: F401 (first, since it says what to do without Psi4)
 from ._analysis.active import active_space
-from ._analysis.densities import on_top_density, two_electron_density, unpaired_density
+from ._analysis.densities import (
+    on_top_density,
+    spin_density,
+    two_electron_density,
+    unpaired_density,
+)
 from ._analysis.density_matrices import rdm
 from ._analysis.ionization import dyson_orbitals, ionization_energies
 from ._analysis.pair_orbitals import plot_pairs
@@ -34,6 +39,8 @@ from ._driver.options import describe as _describe_options
 from ._driver.procedures import register as _register
 from ._errors import DNOWarning
 from ._version import __version__
+from ._workflows.ladder import spin_ladder
+from ._workflows.ladder_results import SpinLadder
 from ._workflows.scan import scan
 from ._workflows.scan_results import Scan, ScanPoint
 from ._workflows.vibrations import vibrations
@@ -42,6 +49,7 @@ __all__ = [
     "DNOWarning",
     "Scan",
     "ScanPoint",
+    "SpinLadder",
     "__version__",
     "active_space",
     "dyson_orbitals",
@@ -51,6 +59,8 @@ __all__ = [
     "pqg",
     "rdm",
     "scan",
+    "spin_density",
+    "spin_ladder",
     "two_electron_density",
     "unpaired_density",
     "vibrations",

@@ -1,4 +1,4 @@
-"""Densities in space: round a test electron, on top of one, and of the unpaired electrons."""
+"""Densities in space: round a test electron, on top of one, of unpaired electrons, and of spin."""
 
 import os
 from collections.abc import Callable
@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._basis.shells import orbital_values
+from .._driver.spin_density import matrix_of
 from .._psi4.wavefunction import state_of
 from . import drawing
 from .arguments import coordinates, length, site, spin_block
@@ -21,7 +22,7 @@ _POINTS_PER_CALL = 20_000  # bounds the (points, n) work arrays
 class Density:
     """A density as a function of one position. Lengths are in bohr.
 
-    The unpaired density is in bohr⁻³, and the densities of two electrons are in bohr⁻⁶.
+    The unpaired and the spin density are in bohr⁻³, and those of two electrons are in bohr⁻⁶.
     """
 
     def __init__(
@@ -31,12 +32,15 @@ class Density:
         of_orbitals: Callable[[Array], Array],
         electron: Array | None = None,
         unit: str = "bohr$^{-6}$",
+        orbitals: Array | None = None,
+        is_signed: bool = False,
     ) -> None:
         self._state, self._molecule = state_of(wfn), wfn.molecule()
         self._title = title
         self._of_orbitals = of_orbitals  # from their values (points, n) to (points,)
         self._electron = electron
-        self._unit = unit
+        self._unit, self._is_signed = unit, is_signed
+        self._orbitals = self._state.orbitals if orbitals is None else orbitals
 
     def at(self, points: Any) -> Array:
         r"""Evaluates the density.
@@ -62,7 +66,7 @@ class Density:
         values = np.empty(len(flat))
         for start in range(0, len(flat), _POINTS_PER_CALL):
             part = slice(start, start + _POINTS_PER_CALL)
-            orbitals = orbital_values(self._state.shells, self._state.orbitals, flat[part])
+            orbitals = orbital_values(self._state.shells, self._orbitals, flat[part])
             values[part] = self._of_orbitals(orbitals)
         return values.reshape(points.shape[:-1])
 
@@ -115,7 +119,8 @@ class Density:
         mesh = plane.mesh(shells.geometry, length(margin, "margin"))
         standalone = ax is None
         ax = drawing.new_figure(5.5, 4.2).subplots() if standalone else drawing.checked_axes(ax)
-        contours = drawing.draw_density(ax, shells, plane, mesh, self.at(mesh))
+        draw = drawing.draw_spin_density if self._is_signed else drawing.draw_density
+        contours = draw(ax, shells, plane, mesh, self.at(mesh))
         if self._electron is not None:
             ax.scatter(*plane.project(self._electron), s=45, color="orange", edgecolors="black")
         if standalone:
@@ -153,12 +158,14 @@ def two_electron_density(wfn: Any, electron: Any, spin: str = "ab") -> Density:
     matrices = rdm_of_state(state)
     spin = spin_block(spin, matrices.coulomb)
     position = site(electron, state.shells.geometry, "electron")
-    (there,) = orbital_values(state.shells, state.orbitals, position[None])
+    (there,) = orbital_values(state.shells, matrices.orbitals, position[None])
     # (n, n): the 2-RDM with its first electron held at r₀.
     held = np.diag(there**2 @ matrices.coulomb[spin])
     held += np.outer(there, there) * (matrices.exchange[spin] + matrices.transfer[spin])
     title = f"Two-electron density, spins {spin}"
-    return Density(wfn, title, lambda f: _quadratic_form(held, f), position)
+    return Density(
+        wfn, title, lambda f: _quadratic_form(held, f), position, orbitals=matrices.orbitals
+    )
 
 
 def on_top_density(wfn: Any) -> Density:
@@ -183,11 +190,12 @@ def on_top_density(wfn: Any) -> Density:
         >>> bool(dno_psi4.on_top_density(wfn).at(nucleus) < 1e-6)  # The bond is broken.
         True
     """
-    state = state_of(wfn)
-    matrices = rdm_of_state(state)
+    matrices = rdm_of_state(state_of(wfn))
     # At one place the two blocks are equal, and the three kinds of element act alike.
     weights = 2.0 * (matrices.coulomb["ab"] + matrices.exchange["ab"] + matrices.transfer["ab"])
-    return Density(wfn, "On-top density", lambda f: _quadratic_form(weights, f**2))
+    return Density(
+        wfn, "On-top density", lambda f: _quadratic_form(weights, f**2), orbitals=matrices.orbitals
+    )
 
 
 def unpaired_density(wfn: Any) -> Density:
@@ -214,6 +222,34 @@ def unpaired_density(wfn: Any) -> Density:
     """
     weights = state_of(wfn).density.unpaired
     return Density(wfn, "Unpaired electrons", lambda f: f**2 @ weights, unit="bohr$^{-3}$")
+
+
+def spin_density(wfn: Any) -> Density:
+    r"""ρ_α − ρ_β of the pure spin state with M = S, with the closed shells' polarisation.
+
+    It integrates to 2S, and is zero for a singlet. Unless ``properties`` has computed it already,
+    the first call solves for the polarisation, which costs about as much as an energy.
+
+    Args:
+        wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a self-consistent functional.
+
+    Returns:
+        A `Density` in bohr⁻³. Its picture is red for α spin and blue for β spin.
+
+    Raises:
+        ValidationError: for any other wavefunction.
+
+    Examples:
+        >>> import psi4, dno_psi4
+        >>> molecule = psi4.geometry("O\nH 1 0.97")
+        >>> _, wfn = psi4.energy("dno-b3lyp/6-31g", molecule=molecule, return_wfn=True)
+        >>> proton = wfn.molecule().geometry().np[1]
+        >>> bool(dno_psi4.spin_density(wfn).at(proton) < 0)  # It lies in the π orbital's node.
+        True
+    """
+    values, vectors = np.linalg.eigh(matrix_of(wfn))
+    style: dict[str, Any] = {"unit": "bohr$^{-3}$", "orbitals": vectors, "is_signed": True}
+    return Density(wfn, "Spin density", lambda f: f**2 @ values, **style)
 
 
 def _quadratic_form(matrix: Array, rows: Array) -> Array:

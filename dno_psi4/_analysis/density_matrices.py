@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Indices
+from .._psi4.user_warnings import warn
 from .._psi4.wavefunction import state_of
 from .._theory.delta_no import Block
 from .._theory.state import State
 from .arguments import spin_block
+
+_UNCOUPLED = """\
+These density matrices have no spin function, so pairs that carry spin count as two open shells.
+Their occupations differ from the wavefunction's. For a 2-RDM of this state, use active_space()."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +118,9 @@ def rdm(wfn: Any) -> RDM:
 
 def rdm_of_state(state: State) -> RDM:
     """Sorts the pair model's coefficients into the 2-RDM of Eqs. (34)–(35) of the paper."""
+    if state.layout.joined:
+        warn("uncoupled 2-RDM", _UNCOUPLED)
+    state = state.uncoupled()
     alpha, beta = state.density.alpha, state.density.beta
     blocks = state.density.blocks / 2
     # The energy sees only the mean of the αβ and βα blocks. They differ by the open shells.

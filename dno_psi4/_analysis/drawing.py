@@ -45,6 +45,15 @@ def draw_density(ax: Any, shells: Shells, plane: Plane, mesh: Array, values: Arr
     return _draw(ax, shells, plane, mesh, values, style)
 
 
+def draw_spin_density(ax: Any, shells: Shells, plane: Plane, mesh: Array, values: Array) -> Any:
+    """Filled contours as for a density, red for α spin and blue for β spin."""
+    from matplotlib import colors
+
+    levels = _scale(shells, mesh, values) * np.linspace(-1, 1, 16) ** 3
+    style = {"levels": levels, "cmap": "RdBu_r", "norm": colors.BoundaryNorm(levels, 256)}
+    return _draw(ax, shells, plane, mesh, values, style)
+
+
 def draw_orbital(ax: Any, shells: Shells, plane: Plane, mesh: Array, values: Array) -> None:
     """Filled contours as for a density, red where `values` is positive and blue where negative."""
     # An even number of levels leaves the nodes white.

@@ -13,7 +13,7 @@ from .._theory.layout import Layout
 from . import archive
 
 _KIND = "dno-psi4 checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(path: Path, progress: Progress) -> None:

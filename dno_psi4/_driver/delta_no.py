@@ -168,7 +168,9 @@ class DeltaNOMethod(Method):
         )
         search = partial(self._search, surface, starts, reference, energy)
         descent, limit = algorithms.descent(plan.algorithm, threshold)
-        return Problem(reference, surface, energy, descent, limit, search, lambda _: starts.fock)
+        return Problem(
+            plan, reference, surface, energy, descent, limit, search, lambda _: starts.fock
+        )
 
     def _reference(self, plan: Plan, stack: ExitStack) -> tuple[Reference, Integrals]:
         """Runs the SCF. If that is our own, its integrals serve ΔNO too."""

@@ -9,7 +9,7 @@ from .._optimize.parameters import OPEN_SINGLET
 from .._optimize.surface import Surface
 from .._psi4.molecules import atom_names
 from .._theory.state import State
-from . import diagnostics
+from . import diagnostics, spin_correlations
 from .method import Method
 
 
@@ -35,6 +35,8 @@ def describe(
         "DNO UNPAIRED ELECTRONS": float(state.density.unpaired.sum()),
         "DNO UNPAIRED ELECTRONS BY ATOM": by_atom[:, None],
     }
+    if state.self_consistent:
+        variables |= spin_correlations.describe(state, populations, atoms, report)
     if weight is not None:
         has_collapsed = weight > OPEN_SINGLET.collapsed_weight
         report.open_singlet(weight, has_collapsed)

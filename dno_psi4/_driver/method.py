@@ -40,6 +40,7 @@ class Found(NamedTuple):
 class Problem:
     """A method on one molecule's integrals and grids."""
 
+    plan: Plan
     reference: Reference
     surface: Surface
     energy: Energy

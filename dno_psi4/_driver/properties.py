@@ -1,4 +1,4 @@
-"""Polarizabilities, and Psi4's one-electron properties from the relaxed density."""
+"""Polarizabilities, spin densities, and Psi4's one-electron properties from the relaxed density."""
 
 from itertools import product
 from typing import Any
@@ -15,12 +15,13 @@ from .._psi4.system import System
 from .._psi4.user_warnings import warn
 from .._response.polarizability import polarizability
 from .._response.z_vector import RelaxedDensity
-from . import diagnostics, output
+from . import diagnostics, output, spin_density
 from .calculation import Calculation, Solution
 
 # These properties are derivatives of the energy, so a functional's have to be relaxed.
 _ELECTROSTATIC = ("DIPOLE", "QUADRUPOLE", "MULTIPOLE", "ESP_AT_NUCLEI", "GRID_ESP", "GRID_FIELD")
 _POLARIZABILITY = "DIPOLE_POLARIZABILITIES"
+_SPIN_DENSITY = "SPIN_DENSITY"
 POLARIZABILITY_VARIABLES = [f"DIPOLE POLARIZABILITY {a}{b}" for a, b in product("XYZ", repeat=2)]
 _UNRELAXED_DIPOLE = """\
 The response equations did not converge, so the dipole is that of plain DNO.
@@ -31,7 +32,10 @@ def compute(job: Calculation, wanted: list[str]) -> Any:
     """The wavefunction, with the properties of these upper-case names."""
     if responds := _POLARIZABILITY in wanted:
         check_polarizability(job)
-        wanted = [entry for entry in wanted if entry != _POLARIZABILITY] or ["DIPOLE"]
+    if has_spin_density := _SPIN_DENSITY in wanted:
+        spin_density.check(job.method.model.self_consistent)
+    if responds or has_spin_density:
+        wanted = [e for e in wanted if e not in (_POLARIZABILITY, _SPIN_DENSITY)] or ["DIPOLE"]
     for entry in wanted:
         if entry.endswith("POLARIZABILITIES"):
             raise ValidationError(f"ΔNO has no {entry.lower()}, only {_POLARIZABILITY.lower()}.")
@@ -50,7 +54,11 @@ def compute(job: Calculation, wanted: list[str]) -> Any:
                 moment = job.system.second_moment(density.one_electron)
                 diagnostics.check_tensor("second moment", moment, solution.point.state())
         publish_dipoles(job, solution, density)
-        return solution.wfn
+    wfn = solution.wfn
+    del solution  # The spin density builds integrals of its own.
+    if has_spin_density:
+        spin_density.publish(job.system, wfn, job.report)
+    return wfn
 
 
 def energy_and_dipole(job: Calculation, relaxed: bool) -> Any:

@@ -159,6 +159,9 @@ class Report:
                 f"    {pair + 1:4d}  {shares_in_words(shares, atoms):<41} {deltas[pair]}   "
                 + " ".join(f"{occupation:.4f}" for occupation in occupations)
             )
+        if state.spin is not None:
+            weights = " ".join(f"{abs(weight):.4f}" for weight in state.cumulant.triplet_weights)
+            self.line(f"\n    Their triplet weights: {weights}")
 
     def open_shells(self, shares: Array, kinds: Sequence[str], atoms: Sequence[str]) -> None:
         """Lists the open shells, from the atoms' `shares` (atoms, open shells) of them."""
@@ -173,6 +176,31 @@ class Report:
         self._section("Effectively Unpaired Electrons")
         for atom, count in zip([*atoms, "Total"], [*by_atom, by_atom.sum()], strict=True):
             self.line(f"    {atom:<8}{count:8.4f}")
+
+    def spins(
+        self,
+        kind: str,
+        atoms: Sequence[str],
+        squares: Array,
+        partners: Sequence[Sequence[Sequence[str]]],
+    ) -> None:
+        """Lists atoms with their ⟨S²⟩, and those to which they are parallel and antiparallel."""
+        self._section("Spin Correlations")
+        self.line(f"    {kind}\n\n    Atom       <S^2>   {'Parallel to':<30} Antiparallel to")
+        for atom, square, both in zip(atoms, squares, partners, strict=True):
+            parallel, opposed = (" ".join(names) or "-" for names in both)
+            self.line(f"    {atom:<8}{square:8.4f}   {parallel:<30} {opposed}")
+
+    def spin_density(
+        self, populations: Array, isotopes: Sequence[int], couplings: Array, atoms: Sequence[str]
+    ) -> None:
+        self._section("Spin Density")
+        self.line("    Atom    Mulliken population   Isotope   Isotropic coupling [MHz]")
+        rows = zip(atoms, populations, isotopes, couplings, strict=True)
+        for atom, population, isotope, coupling in rows:
+            value = "none, with an ECP" if np.isnan(coupling) else f"{coupling:.2f}"
+            self.line(f"    {atom:<8}{population:19.4f}{isotope or '-':>10}{value:>27}")
+        self.line()
 
     def open_singlet(self, weight: float, has_collapsed: bool) -> None:
         self.line(

@@ -44,7 +44,7 @@ from .._theory.cumulant import Cumulant, SelfConsistentModel
 from .._theory.dispersion import DispersionTerm
 from .._theory.energy import Energy
 from .._theory.hybrid import HybridRepulsion
-from .._theory.one_electron import OneElectron
+from .._theory.one_electron import OneElectron, density_matrix
 from .._theory.pair_model import HighSpin
 from .._theory.semilocal import SemilocalIntegral
 from .._theory.state import State
@@ -53,6 +53,7 @@ from .._theory.valence import choose_layout
 from . import battery, diagnostics
 from .method import Found, Method, Problem
 from .origin import Origin
+from .spin_density import Polarization
 
 _LOCALIZED = """\
 Unless the state is degenerate, an open shell or a pair has settled on one of several equal
@@ -155,6 +156,7 @@ class SelfConsistentMethod(Method):
             orbitals = kohn_sham_guess.aufbau(surface, fields, reference.orbitals, occupations)
             reference = replace(reference, orbitals=orbitals)
         return Problem(
+            plan,
             reference,
             surface,
             energy,
@@ -241,7 +243,13 @@ class SelfConsistentMethod(Method):
         return _LOCALIZED
 
     def complete(self, wfn: Any, point: SurfacePoint, problem: Problem, total: float) -> None:
-        wfn.Fa().np[:] = wfn.Fb().np[:] = problem.fock(point)
+        wfn.Fa().np[:] = wfn.Fb().np[:] = fock = problem.fock(point)
+        hamiltonian, state = point.surface.hamiltonian, wavefunction.state_of(wfn)
+        if (solvation := point.surface.solvation) is not None:
+            hamiltonian = hamiltonian + solvation.reaction(density_matrix(point.trial)).potential
+        matrices = np.array(wfn.Ca().np[:, state.layout.occupied :]), hamiltonian, fock
+        kept = Polarization(self.system.bare(), self._parent, problem.plan, state, *matrices)
+        wavefunction.keep_polarization(wfn, kept)
         wavefunction.keep_results(wfn, point.value, None)
         wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})
 

@@ -7,12 +7,15 @@ import numpy as np
 
 from .._arrays import Array
 from .parameters import KRYLOV, RESPONSE
-from .point import Point
+from .point import Curvature
 from .subspace import NoConvergence, Subspace
 
 
 def solve(
-    point: Point, right: Array, tolerance: float, least_curvature: float = RESPONSE.least_curvature
+    point: Curvature,
+    right: Array,
+    tolerance: float,
+    least_curvature: float = RESPONSE.least_curvature,
 ) -> tuple[Array, Array]:
     """The solutions x of H x = right (b, size), and H x. Modes with less curvature are left out."""
     if np.linalg.norm(right) < tolerance:
@@ -24,7 +27,7 @@ def solve(
 
 
 def _refine(
-    point: Point, coarse: "_Equations", right: Array, tolerance: float
+    point: Curvature, coarse: "_Equations", right: Array, tolerance: float
 ) -> tuple[Array, Array]:
     """Solves with the coarse Hessian, while what that leaves out moves to the right-hand side."""
     x = image = defect = np.zeros_like(right)  # H x, and what the coarse Hessian lacks of it
@@ -44,7 +47,7 @@ def _refine(
 class _Equations:
     """Their subspace grows by preconditioned residuals, and serves later right-hand sides too."""
 
-    def __init__(self, point: Point, least_curvature: float, rough: bool) -> None:
+    def __init__(self, point: Curvature, least_curvature: float, rough: bool) -> None:
         self._precondition, self._least_curvature = point.precondition, least_curvature
         apply = partial(point.hessian_products, rough=rough)
         self._space = Subspace(apply, point.gradient.size, point.precondition)

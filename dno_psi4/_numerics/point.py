@@ -35,6 +35,19 @@ class FirstOrderPoint(Protocol):
         ...
 
 
+class Curvature(Protocol):
+    """What linear equations need of a point."""
+
+    @property
+    def gradient(self) -> Array: ...
+
+    def precondition(self, vector: Array) -> Array: ...
+
+    def coarse(self) -> "Curvature | None": ...
+
+    def hessian_products(self, vectors: Array, rough: bool = False) -> Array: ...
+
+
 class Point(FirstOrderPoint, Protocol):
     """A point that also has second derivatives."""
 

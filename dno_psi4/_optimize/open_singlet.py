@@ -137,7 +137,9 @@ def _on(surface: Surface, point: SurfacePoint) -> SurfacePoint:
 
 
 def _rotated(point: SurfacePoint, angle: float) -> SurfacePoint:
-    return SurfacePoint(point.surface, _rotated_orbitals(point, angle), point.amplitudes, point.spin)
+    return SurfacePoint(
+        point.surface, _rotated_orbitals(point, angle), point.amplitudes, point.spin
+    )
 
 
 def _rotated_orbitals(point: SurfacePoint, angle: float) -> Array:

@@ -220,7 +220,9 @@ class SurfacePoint:
         self.release()  # A rejected step is shortened without it.
         if inherited is not None and (crossed.any() or not inherited.survives(generator)):
             inherited = None
-        point = SurfacePoint(self.surface, orbitals, signs * amplitudes, spin, preconditioner=inherited)
+        point = SurfacePoint(
+            self.surface, orbitals, signs * amplitudes, spin, preconditioner=inherited
+        )
         point._swapped = bool(crossed.any())
         return point
 
@@ -262,9 +264,9 @@ class SurfacePoint:
             product[:, :n] += self.orbitals.T @ by_orbital - 0.5 * generator @ fock
             products.append(self.to_coordinates(product, by_amplitude))
         if self.spin is not None:
-            for product, vector in zip(products, vectors, strict=True):
-                own = slice(self._first_of_spin, None)
-                product[own] += self.spin.hessian_product(self.couplings, vector[own])
+            own = slice(self._first_of_spin, None)
+            for row, vector in zip(products, vectors, strict=True):
+                row[own] += self.spin.hessian_product(self.couplings, vector[own])
         return np.array(products)
 
     def hessian(self) -> Array:

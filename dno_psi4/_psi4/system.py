@@ -120,6 +120,12 @@ class System:
         triplet.guess = triplet.given_scf = None
         return triplet
 
+    def bare(self) -> "System":
+        """A copy to be kept, without the solvent or the wavefunctions that were given."""
+        bare = copy.copy(self)
+        bare.guess = bare.given_scf = bare._given = bare.solvent = bare.continuum = None
+        return bare
+
     @cached_property
     def continuum(self) -> Continuum | None:
         """The solvent's continuum, which is built when first needed."""

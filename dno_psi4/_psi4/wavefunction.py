@@ -27,7 +27,11 @@ def build(scf: Any, state: State, virtuals: Array) -> Any:
     wfn = core.Wavefunction.build(scf.molecule(), scf.basisset())
     wfn.deep_copy(scf)
     wfn.set_name("DNO")  # No reference is set, since fchk would write its density first.
-    order, total, spin = _by_occupation(state), np.diag(state.density.occupations), state.spin_matrix
+    order, total, spin = (
+        _by_occupation(state),
+        np.diag(state.density.occupations),
+        state.spin_matrix,
+    )
     by_spin = (total + spin) / 2, (total - spin) / 2
     orbitals = np.hstack([state.orbitals[:, order], virtuals])
     alpha, beta = (np.pad(np.diag(each)[order], (0, virtuals.shape[1])) for each in by_spin)
@@ -116,6 +120,19 @@ def state_of(wfn: Any) -> State:
 def keep_results(wfn: Any, minimized_energy: float, ionizations: Ionizations | None) -> None:
     """Attaches what is known only at a minimum, and has no variable."""
     wfn._dno_minimized_energy, wfn._dno_ionizations = minimized_energy, ionizations
+
+
+def keep_polarization(wfn: Any, polarization: Any) -> None:
+    wfn._dno_polarization = polarization
+
+
+def polarization_of(wfn: Any) -> Any:
+    if not hasattr(wfn, "_dno_polarization"):
+        raise ValidationError(
+            "This ΔNO wavefunction did not converge, so it has no spin density. Give it as "
+            "dno_guess to go on."
+        )
+    return wfn._dno_polarization
 
 
 def keep_summary(wfn: Any, summary: Any) -> None:

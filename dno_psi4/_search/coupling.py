@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Indices, canonicalize
 from .._optimize.surface import Surface
 from .parameters import SPIN_COUPLING
 
@@ -33,6 +33,23 @@ def couple(surface: Surface, singles: Array, fock: Array, pairs: int) -> tuple[A
     left = np.sqrt(0.5) * singles[:, first]
     right = np.sqrt(0.5) * singles[:, second] * np.where(hopping[first, second] > 0, -1, 1)
     return left + right, left - right, singles[:, unpaired]
+
+
+def corresponding(singles: Array, centres: Indices, fock: Array) -> Array:
+    """Localised orbitals (K, m), turned within each centre so that each hops to one partner only.
+
+    `centres` (m,) says which of them belong together. The strongest hopping is taken first.
+    """
+    rest, found = [singles[:, centres == centre] for centre in np.unique(centres)], []
+    while couples := list(combinations([i for i, own in enumerate(rest) if own.size], 2)):
+        blocks = {(a, b): rest[a].T @ fock @ rest[b] for a, b in couples}
+        a, b = max(blocks, key=lambda couple: np.linalg.norm(blocks[couple], 2))
+        left, hoppings, right = np.linalg.svd(blocks[a, b])
+        if hoppings[0] < SPIN_COUPLING.least_hopping:
+            break
+        found += [rest[a] @ left[:, :1], rest[b] @ right.T[:, :1]]
+        rest[a], rest[b] = rest[a] @ left[:, 1:], rest[b] @ right.T[:, 1:]
+    return np.hstack([*found, *(canonicalize(own, fock) for own in rest)]) if found else singles
 
 
 def _best_order(within: Array, across: Array, pairs: int) -> Indices:

@@ -91,7 +91,9 @@ class Search:
         self.starts.fields.near(point.trial)  # The preconditioner may be another state's.
         is_held = point.surface.model.layout.held  # A held pair's descent cannot end early.
         for _ in range(SEARCH.most_rounds):
-            outcome = self._descend(title, point, lambda p: not is_held and opening.has_idle_pair(p))
+            outcome = self._descend(
+                title, point, lambda p: not is_held and opening.has_idle_pair(p)
+            )
             if opening.has_idle_pair(outcome.point):
                 title, point = opening.without_idle_pairs(outcome.point)
                 continue

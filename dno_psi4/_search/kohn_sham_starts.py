@@ -19,7 +19,7 @@ from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
 from .._theory.state import State
 from . import opening
-from .coupling import couple
+from .coupling import corresponding, couple
 from .determinant import Kind
 from .randomness import Randomness
 from .rearrangements import TITLES
@@ -78,7 +78,9 @@ class Starts:
         orbitals, fock, transfers = self._frontier(
             orbitals, high_spin, fields.by_spin(leading.trial)
         )
-        is_half_open = (best.deltas > TRANSFERS.broken_delta) & (best.deltas < TRANSFERS.first_delta)
+        is_half_open = (best.deltas > TRANSFERS.broken_delta) & (
+            best.deltas < TRANSFERS.first_delta
+        )
         if is_half_open.any() and leading.value < best.value + TRANSFERS.degenerate_gap:
             amplitudes = np.where(is_half_open, np.sqrt(0.5), best.amplitudes[:, 0])
             given = best.surface.model.layout, best.orbitals, amplitudes, best.spin
@@ -189,7 +191,10 @@ class Starts:
         """The start from a determinant, whose orbitals (K, M) hold so many electrons (M,)."""
         closed, singly, virtuals = (orbitals[:, electrons == count] for count in (2, 1, 0))
         broken = self._layout.closed - closed.shape[1]
-        strong, vacants, unpaired = couple(self.surface, self._local(singly, fock), fock, broken)
+        singly = self._local(singly, fock)
+        if broken:
+            singly = corresponding(singly, self.populations.by_atom(singly).argmax(axis=0), fock)
+        strong, vacants, unpaired = couple(self.surface, singly, fock, broken)
         point = self._point(
             replace(self._layout, closed=closed.shape[1], pairs=broken),
             np.hstack([closed, strong, unpaired, vacants, virtuals]),

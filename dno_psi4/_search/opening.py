@@ -1,4 +1,4 @@
-"""Opening and closing pairs, and joining and parting open shells, which changes a point's layout."""
+"""Changes of a point's layout: pairs open and close, and open shells join and part."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -81,6 +81,7 @@ class _Pairing:
 @dataclass(frozen=True)
 class _SpinCoupling:
     least_repulsion: float = 0.05  # Hubbard's U, so that overlapping orbitals keep a finite cost
+    least_hopping: float = 1e-3  # Less does not tell which two orbitals belong together.
     least_gain: float = 1e-9  # of a swap, so that rounding cannot lead round in a circle
 
 

@@ -34,7 +34,9 @@ class CumulantTerm(Term):
         """The electronic derivatives always come with the energy."""
         energy, by_orbital, by_weight, gradient = self._partials(trial, nuclear)
         density = Cumulant.of(trial.density)
-        derivatives = Derivatives(density.pull_back_halves(by_orbital), density.pull_back(by_weight))
+        derivatives = Derivatives(
+            density.pull_back_halves(by_orbital), density.pull_back(by_weight)
+        )
         return Evaluation(energy, derivatives, gradient)
 
     def response(
@@ -46,7 +48,9 @@ class CumulantTerm(Term):
         by_field = zip(own.weights, *(density.weights for density in moved), strict=True)
         weights = Weights(*(jet(value, np.imag(rest) / _STEP) for value, *rest in by_field))
         orbitals = np.array([trial.orbitals, *(change.orbitals for change in changes)])
-        by_orbital, changed = self._partial_changes(trial, own.with_halves(orbitals), weights, rough)
+        by_orbital, changed = self._partial_changes(
+            trial, own.with_halves(orbitals), weights, rough
+        )
         fixed, responses = self._partials(trial).by_weight, []
         for j, density in enumerate(moved):
             by_weight = (a + 1j * _STEP * b[j] for a, b in zip(fixed, changed, strict=True))

@@ -36,7 +36,11 @@ class HybridRepulsion(CumulantTerm):
 
     def _compute(self, trial: Trial, nuclear: bool) -> Partials:
         density = Cumulant.of(trial.density)
-        at = Variables(density.with_halves(trial.orbitals), density.weights.occupations, density.weights.cumulant)
+        at = Variables(
+            density.with_halves(trial.orbitals),
+            density.weights.occupations,
+            density.weights.cumulant,
+        )
         by = self.integrals.derivatives(at, density.partners, self.single_precision)
         gradient = None
         if nuclear:

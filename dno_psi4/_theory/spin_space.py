@@ -56,7 +56,7 @@ class SpinSpace:
         return vector
 
     def _carried(self, vector: Array) -> Iterator[tuple[Array, Array]]:
-        """For t = 1, 2, ...: columns (d, t) with spin s moved to just before t, and then past it."""
+        """For each spin t: columns (d, t) with spin s moved to just before it, and then past it."""
         after = np.zeros((len(vector), 0))
         for swap in self._swaps:
             before = np.column_stack([after, vector])

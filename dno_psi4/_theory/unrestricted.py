@@ -11,7 +11,7 @@ from .layout import Layout
 
 @dataclass(frozen=True)
 class Unrestricted(SelfConsistentModel):
-    """Each orbital holds as much of one electron as its squared norm says. The first have α spin."""
+    """Its orbitals' squared norms are their occupations. The first `alpha` have that spin."""
 
     alpha: int = 0
 

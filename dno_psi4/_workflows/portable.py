@@ -53,6 +53,15 @@ class Molecule:
         return cls(given.to_dict(np_out=False), to_array(given.geometry()))
 
     @classmethod
+    def checked(cls, caller: str, given: Any, as_typed: bool) -> "Molecule":
+        """A snapshot of the argument of the public function `caller`."""
+        if not (isinstance(given, str) or is_molecule(given)):
+            raise ValidationError(
+                f"{caller} takes a Psi4 molecule or a geometry string, not {given!r}."
+            )
+        return cls.of(given, as_typed)
+
+    @classmethod
     def fixed(cls, numbers: Indices, geometry: Array, charge: int, multiplicity: int) -> "Molecule":
         """A molecule in C1 and in the frame given. Its units, and so those of ddx_radii, are Å."""
         molecule = core.Molecule.from_arrays(
@@ -70,6 +79,16 @@ class Molecule:
     def at(self, geometry: Array) -> "Molecule":
         """This molecule in C1, at another geometry (atoms, 3) which Psi4 will not move."""
         return self.of(in_c1(self.build(), geometry.round(_DECIMALS)), as_typed=False)
+
+    def with_multiplicity(self, multiplicity: int) -> "Molecule":
+        """This molecule in another spin state, as one fragment."""
+        whole = {
+            "molecular_multiplicity": multiplicity,
+            "fragment_separators": [],
+            "fragment_charges": [self.description["molecular_charge"]],
+            "fragment_multiplicities": [multiplicity],
+        }
+        return Molecule(self.description | whole, self.geometry)
 
     @property
     def species(self) -> str:

@@ -1,37 +1,18 @@
-"""The scan itself: a fresh start at every geometry, then rounds of starts from the neighbours."""
+"""The lowest solutions along a path of geometries."""
 
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import count
 from typing import Any
 
 from .._errors import ValidationError
-from .._psi4 import compat, user_warnings
-from .._psi4.options import overriding
+from .._psi4 import compat
 from . import portable
-from .execution import Runner, checked_executor, runner, say, warn
-from .request import Request, Species
+from .batch import Batch, point_of
+from .execution import checked_executor, say
+from .request import Request
 from .scan_results import Scan, ScanPoint
-from .scan_sites import Site, Start, connect, key_of
-from .scan_store import Store
-from .tasks import Failure, Task
-
-_OLD_SEARCH = (
-    "Some saved points are from a search that often missed the state of a stretched "
-    "radical or a metal. For such a molecule, scan again in a new directory."
-)
-_CORRECTED_ENERGY = (
-    "Some saved points are from a release whose energy was wrong for this solvent, dispersion or "
-    "grid, and do not match new points. Scan again in a new directory."
-)
-_IGNORED_OPTIONS = (
-    "Some saved points are from a release that passed over `set scf scf_type`, and have other "
-    "integrals than new points would. Scan again in a new directory."
-)
+from .scan_sites import connect
 
 
 def scan(
@@ -76,35 +57,11 @@ def scan(
     executor = checked_executor(executor)
     given = _read_molecules(molecules, as_typed=request.has_potentials)
     tell = partial(say, "DNO scan", progress)
-    with overriding(**request.overrides):
-        entries, species = _check(request, given)
-        sites = list(dict.fromkeys(entry for entry in entries if isinstance(entry, Site)))
-        connect(sites)
-
-        run, store = runner(executor), None
-        if (directory := request.options.checkpoint) is not None:
-            store = Store(directory, request.recipe(portable.Settings.current()))
-            for site in sites:
-                store.restore(site, species[site.molecule.species].shells)
-            _keep_saved_pairs(sites, species, tell)
-            if not all(site.rearranged for site in sites):
-                warn(tell, "old search", _OLD_SEARCH)
-            old = [site for site in sites if site.best and not site.best.revision]
-            if any(species[site.molecule.species].was_wrong for site in old):
-                warn(tell, "corrected energy", _CORRECTED_ENERGY)
-            if store.ignored_local_options:
-                warn(tell, "ignored options", _IGNORED_OPTIONS)
-
-        saved = sum(site.best is not None for site in sites)
-        tell(f"{len(entries)} points" + (f", {saved} of them from {directory}" if saved else ""))
-        for number, entry in enumerate(entries, start=1):
-            if isinstance(entry, Failure):
-                tell(f"point {number} is left out. {entry.reason}")
-        _Rounds(request, run, store, tell).complete(sites)
-
-    points = [_point(entry) for entry in entries]
+    batch = Batch(request, executor, tell, connect, "point")
+    entries = batch.solve(dict(enumerate(given, start=1)))
+    points = list(map(point_of, entries))
     _summarize(points, tell)
-    _pass_on_warnings(entries)
+    batch.pass_on_warnings("scan", dict(enumerate(entries, start=1)))
     return Scan(request.method, points)
 
 
@@ -123,114 +80,6 @@ def _read_molecules(molecules: Any, as_typed: bool) -> list[portable.Molecule | 
         except Exception as error:  # Psi4 and QCElemental have no common class.
             read.append(error)
     return read
-
-
-def _check(
-    request: Request, molecules: Sequence[portable.Molecule | Exception]
-) -> tuple[list[Site | Failure], dict[str, Species]]:
-    """Each molecule's site, or why it cannot be run; and what each species needs."""
-    species: dict[str, Species] = {}
-    sites: dict[str, Site] = {}
-    entries: list[Site | Failure] = []
-    errors = []
-    for number, molecule in enumerate(molecules, start=1):
-        try:
-            if isinstance(molecule, Exception):
-                raise molecule
-            if molecule.species not in species:
-                species[molecule.species] = request.check(molecule)
-        except Exception as error:
-            errors.append(error)
-            entries.append(Failure.of(error))
-        else:
-            key, selects_state = key_of(molecule), species[molecule.species].selects_state
-            entries.append(sites.setdefault(key, Site(key, molecule, number, selects_state)))
-    if errors and not sites:
-        raise errors[0]
-    return entries, species
-
-
-def _keep_saved_pairs(
-    sites: Sequence[Site], species: Mapping[str, Species], tell: Callable[[str], None]
-) -> None:
-    """Holds new points to the saved points' number of pairs, as a curve must have only one."""
-    saved = {site.molecule.species: site.best.state.layout.pairs for site in sites if site.best}
-    for name, pairs in saved.items():
-        if species[name].pairs not in (None, pairs):
-            warn(
-                tell,
-                "saved pairs",
-                f"The saved points have {pairs} pairs, and so will any new ones. A scan "
-                f"in a new directory would have {species[name].pairs}.",
-            )
-            for site in sites:
-                if site.molecule.species == name:
-                    site.pairs = pairs
-
-
-@dataclass(frozen=True)
-class _Rounds:
-    """All starts of a round are fixed before it, so the workers' pace cannot change the result."""
-
-    request: Request
-    run: Runner
-    store: Store | None
-    tell: Callable[[str], None]
-
-    def complete(self, sites: Sequence[Site]) -> None:
-        self._round("afresh", [start for site in sites for start in site.fresh_starts()])
-        # This ends, since a solution that was replaced never comes back.
-        for number in count(1):
-            starts = [start for site in sites for start in site.carried_starts()]
-            if not starts:
-                return
-            self._round(f"from neighbours, round {number}", starts)
-
-    def _task(self, start: Start) -> Task:
-        pairs = {} if start.site.pairs is None else {"dno_pairs": start.site.pairs}
-        guess = None if start.guess is None else start.guess.state
-        return self.request.task(start.site.molecule, guess, **pairs)
-
-    def _round(self, title: str, starts: Sequence[Start]) -> None:
-        with closing(self.run([self._task(start) for start in starts])) as results:
-            for done, (index, result) in enumerate(results, start=1):
-                start = starts[index]
-                site, had_solution = start.site, start.site.best is not None
-                lowest = site.record(start, result)
-                if isinstance(result, Failure):
-                    outcome = f"failed. {result.reason}"
-                else:
-                    if self.store is not None:
-                        self.store.save(site)
-                    outcome = f"{result.energy:.8f} Eh"
-                    outcome += ", a lower solution" if lowest and had_solution else ""
-                self.tell(f"{title}, {done}/{len(starts)}: point {site.number} {outcome}")
-
-
-def _point(entry: Site | Failure) -> ScanPoint:
-    if isinstance(entry, Failure):
-        return ScanPoint(error=entry.reason)
-    if entry.best is None:
-        return ScanPoint(error=entry.error)
-    return ScanPoint(
-        energy=entry.best.energy,
-        changes_character=entry.changes_character,
-        error=entry.error,
-        variables=dict(entry.best.variables),
-        guess=entry.best.state,
-    )
-
-
-def _pass_on_warnings(entries: Sequence[Site | Failure]) -> None:
-    """Issues the kept solutions' warnings: each kind once, with its points and its first text."""
-    found: dict[str, dict[int, str]] = defaultdict(dict)
-    for number, entry in enumerate(entries, start=1):
-        if isinstance(entry, Site) and entry.best is not None:
-            for kind, text in entry.best.warnings.items():
-                found[kind][number] = text
-    for kind, texts in found.items():
-        where = f"point{'s' * (len(texts) > 1)} {', '.join(map(str, texts))}"
-        user_warnings.issue(kind, f"At {where} of the scan: {next(iter(texts.values()))}")
 
 
 def _summarize(points: Sequence[ScanPoint], tell: Callable[[str], None]) -> None:

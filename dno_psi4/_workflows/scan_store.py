@@ -15,7 +15,7 @@ from .scan_sites import Attempt, Site
 from .tasks import Solution
 
 _KIND = "dno-psi4 scan point"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Store(Directory):

@@ -15,7 +15,7 @@ from .recipe import differences
 from .stencil import Sample, Stencil
 
 _KIND = "dno-psi4 vibrations"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SAME_GEOMETRY = 1e-6  # bohr
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._driver.properties import POLARIZABILITY_VARIABLES
-from .._errors import ValidationError
 from .._psi4 import compat, differences, wavefunction
 from .._psi4.caller import Purpose, serving
 from .._psi4.options import overriding
@@ -32,6 +31,10 @@ _JUMP = 1e-5  # Eh
 _UNRELAXED_DIPOLES = (
     "The saved displacements are from a release whose dipoles were unrelaxed in this case, so the "
     "infrared intensities are wrong. The frequencies are right. For both, use a new directory."
+)
+_ALIGNED_SPINS = (
+    "The saved central solution and all displacements are computed anew. They are from a release "
+    "before 0.5, whose energy was wrong for an open pair beside other unpaired electrons."
 )
 
 
@@ -76,11 +79,7 @@ def vibrations(
     """
     request = Request.parse("vibrations", method, options)
     executor = checked_executor(executor)
-    if not (isinstance(molecule, str) or portable.is_molecule(molecule)):
-        raise ValidationError(
-            f"vibrations takes a Psi4 molecule or a geometry string, not {molecule!r}."
-        )
-    given = portable.Molecule.of(molecule, as_typed=request.has_potentials)
+    given = portable.Molecule.checked("vibrations", molecule, request.has_potentials)
     given = portable.Molecule.of(given.build(), as_typed=False)  # Psi4 may turn it as it builds it.
     tell = partial(say, "DNO vibrations", progress)
     with overriding(**request.overrides):
@@ -88,6 +87,9 @@ def vibrations(
         stencil = Stencil.about(given.geometry, species.is_isolated, *differences.settings())
         store = _store(request, given, stencil)
         work = Work(stencil) if store is None else store.restore(stencil, species.shells)
+        if work.centre is not None and work.centre.is_outdated:
+            warn(tell, "recomputed", _ALIGNED_SPINS)
+            work = Work(stencil)
         if raman:
             work.samples = {i: s for i, s in work.samples.items() if s.polarizability is not None}
         saved = f", {len(work.samples)} of them saved" if work.samples else ""
