@@ -21,6 +21,12 @@ class Family(NamedTuple):
         """For Psi4, with the bond at this multiple of its length."""
         return self.template.format(r=round(stretch * self.length, 6))
 
+    def with_more_spin(self, units: int) -> "Family":
+        """The same molecules with so many more units of spin."""
+        state, atoms = self.template.split("\n", 1)
+        charge, multiplicity = map(int, state.split())
+        return self._replace(template=f"{charge} {multiplicity + 2 * units}\n{atoms}")
+
 
 def _families(group: str, table: str, stretches: tuple[float, ...] = STRETCHES) -> list[Family]:
     """From rows of name, charge, multiplicity, length, and a Z-matrix with / between its lines.
@@ -43,7 +49,7 @@ def _metals(group: str, partner: str, charge: int, table: str) -> list[Family]:
     rows = []
     for entry in table.split(","):
         metal, multiplicity, length = [*entry.split(), "0"][:3]
-        name = metal + partner + "+" * charge
+        name = metal + partner + "+" * charge + f"({multiplicity})" * (group == "lower spins")
         rows.append(f"{name} {charge} {multiplicity} {length} {metal} {partner}")
     return _families(group, "\n".join(rows), (1.0,))
 
@@ -164,6 +170,32 @@ UNSEEN = [
     *_metals("3d compounds", "O", 1, "V 3 1.56, Fe 6 1.64"),
     *_metals("3d compounds", "F", 0, "Ti 4 1.83, Cr 6 1.78, Fe 6 1.78, Ni 2 1.74"),
     *_metals("3d compounds", "Cl", 0, "V 5 2.21, Co 3 2.07"),
+]
+
+# These have less spin than their unpaired electrons could. No choice was made by them either.
+LOWER_SPINS = [
+    *_metals("lower spins", "", 0, "Ti 1, V 2, Cr 5, Cr 3, Mn 4, Fe 3, Co 2, Ni 1"),
+    *_metals("lower spins", "", 1, "Ti 2, V 3, Cr 4, Mn 5, Fe 4, Co 1"),
+    *_metals("lower spins", "", 2, "V 2, Cr 3, Mn 4, Mn 2, Fe 3, Co 2"),
+    *_metals("lower spins", "H", 0, "V 3 1.73, Cr 4 1.66, Mn 5 1.65, Fe 2 1.61"),
+    *_metals("lower spins", "O", 0, "Ti 1 1.62, V 2 1.59, Cr 3 1.62, Mn 4 1.65, Fe 3 1.62"),
+    *_metals("lower spins", "O", 1, "Cr 2 1.60, Mn 3 1.65, Fe 4 1.69"),
+    *_metals("lower spins", "F", 0, "Cr 4 1.78, Mn 5 1.84, Fe 4 1.78"),
+    *_families("lower spins", "Cr2 0 1 2.4 Cr Cr\nMn2 0 1 3.2 Mn Mn\nCrMn 0 2 2.6 Cr Mn", (1.0,)),
+    *_families(
+        "lower spins",
+        """
+        N2(3)  0 3 1.287 N N
+        N2(5)  0 5 1.610 N N
+        O2(1)  0 1 1.216 O O
+        NO(4)  0 4 1.420 N O
+        CO(3)  0 3 1.206 C O
+        NH(1)  0 1 1.034 N H
+        CH(4)  0 4 1.085 C H
+        PO(4)  0 4 1.750 P O
+        """,
+        (1.0, 1.5, 2.0),
+    ),
 ]
 
 # With other parents, all double bonds and some single ones. The starts were designed on H2 and Li2.

@@ -4,14 +4,14 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .harness import KCAL_PER_MOL, in_parallel, table
 from .programs import start_psi4
-from .state_cases import FOR_OTHER_PARENTS, OTHER_PARENTS, TUNED, UNSEEN, Family
+from .state_cases import FOR_OTHER_PARENTS, LOWER_SPINS, OTHER_PARENTS, TUNED, UNSEEN, Family
 
 _BASIS = "def2-SVP"
 _STEP = 1.12  # the most that a walk lengthens a bond by at once
@@ -53,9 +53,7 @@ def _walk(
 
 
 def _survey(method: str, starts: int, family: Family) -> list[Case]:
-    warnings.simplefilter(
-        "ignore"
-    )  # Most of these cases are chosen to be ones that draw a warning.
+    warnings.simplefilter("ignore")  # Many of these cases are chosen to draw a warning.
     stretches = family.stretches
     defaults = {stretch: _solve(method, family, stretch)[0] for stretch in stretches}
     searched = {
@@ -65,6 +63,9 @@ def _survey(method: str, starts: int, family: Family) -> list[Case]:
     for stops in (stretches, stretches[::-1]):
         for stretch, energy in _walk(method, family, stops, searched[stops[0]][1]):
             best[stretch] = min(best[stretch], energy)
+    for stretch, units in product(stretches * (family in LOWER_SPINS), (1, 2)):
+        higher = _solve(method, family.with_more_spin(units), stretch, in_passing=True)[1]
+        best[stretch] = min(best[stretch], _solve(method, family, stretch, dno_guess=higher)[0])
     cases = [
         Case(
             family.group,
@@ -96,6 +97,13 @@ def run() -> str:
 def self_consistent() -> str:
     """The same for dno-b3lyp, with 8 starts."""
     return _table("dno-b3lyp", 8)
+
+
+def lower_spins() -> str:
+    """The same for states of lower spin, which also start from the two next higher spins."""
+    surveyed = in_parallel(partial(_survey, "dno-b3lyp", 8), LOWER_SPINS)
+    cases = [case for family in surveyed for case in family]
+    return table(["molecules", *_HEADER], [_row("lower spins", cases)])
 
 
 def other_parents() -> str:

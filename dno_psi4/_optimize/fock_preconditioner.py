@@ -30,7 +30,14 @@ class FockPreconditioner:
         weight = abs(moved) + np.add.outer(unpaired, unpaired) + PRECONDITIONER.least_weight
         self._inner = np.maximum(abs(inner), least * weight)
         self._rotations = tuple(point.surface.rotations[self._outer.size :].T)
-        singlet_weights = 1 - Cumulant.of(point.density).triplet_weights
+        density = Cumulant.of(point.density)
+        # Two parallel spins mix at almost no cost, which shows only between the pairs' halves.
+        stiffness = PRECONDITIONER.parallel + PRECONDITIONER.per_spin * abs(
+            1 - density.correlations
+        )
+        self._softness = (1 / stiffness - 0.5 / least).clip(0) * (point.spin is not None)
+        self._halves, self._active = density.halves, (slice(closed, None),) * 2
+        singlet_weights = 1 - density.triplet_weights
         self._amplitudes = PRECONDITIONER.amplitude_curvature * singlet_weights.clip(
             PRECONDITIONER.least_singlet_weight
         )
@@ -47,6 +54,8 @@ class FockPreconditioner:
         outer = left @ (left.T @ outer.reshape(self._outer.shape) @ right / self._outer) @ right.T
         inner = np.zeros_like(self._inner)
         inner[self._rotations] = packed
+        between_spins = self._halves @ (inner - inner.T)[self._active] @ self._halves
         inner = (inner @ left / self._inner) @ left.T
+        inner[self._active] += self._halves @ (self._softness * between_spins) @ self._halves
         amplitudes = amplitudes / self._amplitudes[free]
         return np.concatenate([outer.ravel(), inner[self._rotations], amplitudes])

@@ -74,6 +74,9 @@ class _Preconditioner:
     least_curvature: float = 0.1
     least_weight: float = 2e-3  # This bounds the steps of a pair that has all but closed.
     amplitude_curvature: float = 1.5  # between those of a weak pair and a broken one
+    # The curvature of two spins' mixing, if they are parallel, and for each unit of 1 − C.
+    parallel: float = 0.01
+    per_spin: float = 0.4
     least_singlet_weight: float = 0.02  # That curvature goes with it, but θ is free in a triplet.
     reuse: float = 0.5  # the angle before it is diagonalised anew, at a cost of K³
 
@@ -144,6 +147,9 @@ class _Search:
     # is the sign of a small gap, which a pair would often cure.
     slow_steps: int = 7
     early_gradient: float = 0.05
+    # A metal's determinant of higher spin is relaxed until a step would gain less, or for so long.
+    relaxed_gain: float = 5e-4
+    most_relaxing_steps: int = 15
     worth_rearranging: float = 2e-4  # A new minimum that gains less is a twin of the old.
     # A descent is dropped when this multiple of the predicted gain leaves it so far above the
     # lowest. The window allows for pairs that would open later.

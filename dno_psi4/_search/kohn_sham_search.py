@@ -49,7 +49,7 @@ class Search:
             return self._converge(f"Start 1 of 1: {title}", first)
         self._explore(title, first.at(Level.SEARCH), starts, transfers)
         assert self._best is not None
-        on_fine_grid = self._on_fine_grid(self._best)
+        on_fine_grid = self._on_fine_grid(opening.without_needless_joins(self._best))
         return self._converge("The lowest minimum, on the fine grid", on_fine_grid)
 
     def _on_fine_grid(self, found: SurfacePoint) -> SurfacePoint:
@@ -82,8 +82,21 @@ class Search:
         return np.inf if self._best is None else self._best.value
 
     def _rearranged(self, best: SurfacePoint, transfers: int) -> Iterator[tuple[str, SurfacePoint]]:
+        yield from self.starts.from_high_spins(best, self._relaxed)
         yield from opening.other_counts(best, self._candidates(best))
         yield from self.starts.rearranged(best, transfers)
+
+    def _relaxed(self, point: SurfacePoint) -> SurfacePoint:
+        """The point after a few steps, which are neither reported nor saved."""
+        steps = count()
+
+        def ends(at: SurfacePoint) -> float | None:
+            is_near = _predicted_gain(at) < SEARCH.relaxed_gain
+            return 0.0 if is_near or next(steps) >= SEARCH.most_relaxing_steps else None
+
+        outcome = self.descent(point, self.most_iterations, lambda _: None, ends)
+        self.iterations += outcome.iterations
+        return outcome.point
 
     def _converge(self, title: str, point: SurfacePoint) -> Outcome[SurfacePoint]:
         """Descends on the fine grid to a minimum with no further pair to open."""

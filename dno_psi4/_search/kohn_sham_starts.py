@@ -4,7 +4,7 @@ A state is reduced to a high-spin determinant, in which each broken pair is two 
 One electron is moved, and the unpaired ones are coupled into pairs anew.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from .._optimize.kohn_sham_parameters import JOINING, SEARCH, TRANSFERS
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
 from .._theory.state import State
+from .._theory.valence import is_transition_metal
 from . import opening
 from .coupling import corresponding, couple
 from .determinant import Kind
@@ -70,6 +71,37 @@ class Starts:
         fock = self.fields.at(self._determinant(orbitals, electrons).trial).fock
         return self._paired(orbitals, electrons, fock)
 
+    def from_high_spins(
+        self, best: SurfacePoint, relax: Callable[[SurfacePoint], SurfacePoint]
+    ) -> Iterator[tuple[str, SurfacePoint]]:
+        """For metals, starts with the orbitals of low states of higher spin, the lowest first.
+
+        A metal's orbitals change too much with its spin for `_low_high_spins`. So one pair after
+        another is unpaired here, and each determinant is relaxed for some steps.
+        """
+        if not self._has_metal:
+            return
+        orbitals, electrons = _leading(best.state(), best.orbitals)
+        point, lowest, found = self._determinant(orbitals, electrons), best.value, []
+        while self._layout.closed - (layout := point.surface.model.layout).closed < self.most_pairs:
+            by_spin = self.fields.by_spin(point.trial)
+            orbitals, _, transfers = self._frontier(point.orbitals, layout, by_spin)
+            if not (breaks := [each for each in transfers if each.kind is Kind.BREAK]):
+                break
+            electrons = breaks[0].of(electrons)
+            point = relax(self._determinant(orbitals, electrons))
+            electrons = np.sort(electrons)[::-1]
+            if point.value > (lowest := min(lowest, point.value)) + TRANSFERS.low_gap:
+                break
+            found.append((point, electrons))
+        for point, electrons in sorted(found, key=lambda each: each[0].value):
+            start = self._paired(point.orbitals, electrons, self.fields.at(point.trial).fock)
+            yield f"the orbitals of multiplicity {np.sum(electrons == 1) + 1}, paired", start
+
+    @property
+    def _has_metal(self) -> bool:
+        return any(map(is_transition_metal, self.surface.shells.atomic_numbers.tolist()))
+
     def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
         """Starts made by pairing anew, by the `most` cheapest transfers, and from higher spins."""
         orbitals, electrons = _leading(best.state(), best.orbitals)
@@ -90,6 +122,8 @@ class Starts:
         tried = _distinct(each for each in transfers if high_spin.open or each.is_distant)[:most]
         for transfer in tried:
             yield TITLES[transfer.kind], self._paired(orbitals, transfer.of(electrons), fock)
+        if self._has_metal:
+            return
         if fields.local is not None:
             by_spin, tried = fields.by_spin(leading.trial, local=True), []
             orbitals, fock, transfers = self._frontier(orbitals, high_spin, by_spin)

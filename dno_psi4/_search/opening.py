@@ -24,11 +24,24 @@ def without_idle_pairs(point: SurfacePoint) -> tuple[str, SurfacePoint]:
     """What has become of a pair, and the point without it."""
     if (closing := _have_closed(point)).any():
         return "A pair has closed", closed(point, closing)
+    return "A pair has become two open shells", _parted(point, _are_parallel(point))
+
+
+def without_needless_joins(point: SurfacePoint) -> SurfacePoint:
+    """A minimum with two open shells in place of each joined pair that gains nothing."""
+    singlet_weights = 1 - Cumulant.of(point.density).triplet_weights
+    cosines = 1 - 2 * point.amplitudes[:, 0] ** 2
+    gains = singlet_weights * cosines**2 * JOINING.repulsion / 4
+    ranks = np.argsort(np.argsort(gains))
+    parting = (gains < JOINING.least_gain) & (ranks < point.surface.model.layout.joined)
+    return _parted(point, parting) if parting.any() else point
+
+
+def _parted(point: SurfacePoint, parting: Mask) -> SurfacePoint:
     assert point.spin is not None
-    parting = _are_parallel(point)
     layout, orbitals, numbers = split(point.surface.model.layout, point.orbitals, parting)
     rest = point.amplitudes[~parting], point.spin.renumbered(numbers)
-    return "A pair has become two open shells", point.surface.point(layout, orbitals, *rest)
+    return point.surface.point(layout, orbitals, *rest)
 
 
 def _have_closed(point: SurfacePoint) -> Mask:

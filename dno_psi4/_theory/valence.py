@@ -30,6 +30,12 @@ def valence_electrons(atomic_number: int) -> int:
     return (_valence_shell(atomic_number) or (2, 1))[0]
 
 
+def is_transition_metal(atomic_number: int) -> bool:
+    """Whether the element lies in the d or the f block, and may have an open shell there."""
+    shell = _valence_shell(atomic_number)
+    return shell is None or shell[1] == 6
+
+
 def _holes(shells: list[tuple[int, int]], charge: int) -> int:
     """The valence orbitals that the atoms have no electron for, and that so make no bond.
 
