@@ -37,8 +37,8 @@ def _twice(state: str, *atoms: tuple[str, float, float, float]) -> str:
     return "\n".join([state, *(" ".join(map(str, atom)) for atom in [*atoms, *turned])])
 
 
-# Each has its highest multiplicity, and a basis set. The first complex has the structure of H. Zhai's
-# examples for the block2 program, and the others are models with usual bond lengths.
+# Each has its highest multiplicity, and a basis set. The first has the structure of the examples
+# of H. Zhai's block2 program. The others are models with usual bond lengths.
 DIMERS = {
     "[Fe2OCl6]²⁻": (
         _twice(

@@ -1,7 +1,7 @@
 """Vertical spin splittings of octahedral complexes: VSS-452 of C. Duan, H. J. Kulik and others.
 
-Each is the highest spin less the lowest, at the high-spin structure, by DLPNO-CCSD(T). That low-spin
-state is one determinant with the fewest open shells, so only a state with no open pair is the same.
+Each is the highest spin less the lowest, at the high-spin structure, by DLPNO-CCSD(T). Its low
+spin is one determinant with the fewest open shells, so only a state with no open pair is the same.
 """
 
 import csv

@@ -50,6 +50,7 @@ _ON_REQUEST = {
     "structures": structures.run,
     "states": states.run,
     "states-b3lyp": states.self_consistent,
+    "states-spins": states.lower_spins,
     "states-parents": states.other_parents,
     "steps": continuity.run,
     "steps-ot26": steps.run,

@@ -7,11 +7,10 @@ from unittest.mock import patch
 import numpy as np
 
 from . import programs
-from .harness import THREADS, Timing, isolated, measure, table
+from .harness import KCAL_PER_MOL, THREADS, Timing, isolated, measure, table
 from .molecules import IRON_PORPHYRIN, PORPHIN, acene, alkane
 
 _BASIS = "def2-SVP"
-_KCAL_PER_MOL = 627.509474
 _SERIES = (
     {f"C{4 * rings + 2}H{2 * rings + 4}": acene(rings) for rings in range(2, 7)},
     {f"C{carbons}H{2 * carbons + 2}": alkane(carbons) for carbons in range(4, 21, 4)},
@@ -51,7 +50,7 @@ def large() -> str:
         (name, f"{t.seconds:.0f}", f"{t.peak_bytes / 1e9:.1f}", f"{t.value:.6f}")
         for name, t in named.items()
     ]
-    gap = _KCAL_PER_MOL * (triplet.value - singlet.value)
+    gap = KCAL_PER_MOL * (triplet.value - singlet.value)
     header = ["molecule", "time (s)", "peak memory (GB)", "energy (Eh)"]
     return table(header, rows) + f"\n\nHexacene's vertical gap is {gap:.1f} kcal/mol."
 

@@ -172,7 +172,7 @@ UNSEEN = [
     *_metals("3d compounds", "Cl", 0, "V 5 2.21, Co 3 2.07"),
 ]
 
-# These have less spin than their unpaired electrons could. No choice was made by them either.
+# Most of these have less spin than their unpaired electrons could. One start was made for N2(3).
 LOWER_SPINS = [
     *_metals("lower spins", "", 0, "Ti 1, V 2, Cr 5, Cr 3, Mn 4, Fe 3, Co 2, Ni 1"),
     *_metals("lower spins", "", 1, "Ti 2, V 3, Cr 4, Mn 5, Fe 4, Co 1"),

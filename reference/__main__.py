@@ -32,7 +32,8 @@ def compute(case: dict[str, Any]) -> dict[str, Any]:
         verbose=0,
     )
     if "functional" in case:
-        energy, weak = lowest(molecule, case["functional"], len(case["weak_occupations"]))
+        counts = len(case["weak_occupations"]), case.get("open_shells", molecule.spin)
+        energy, weak = lowest(molecule, case["functional"], *counts)
         return {"energy": round(energy, 7), "weak_occupations": weak.round(4).tolist()}
     solver = Solver(molecule, case["pairs"], case["vacants"], case.get("fitting"))
     solution = solver.lowest(case.get("random_starts", _RANDOM_STARTS))

@@ -1,33 +1,19 @@
-"""A Kohn–Sham functional minimised over ΔNO's orbitals and angles θ, where w = 1 ± cos θ.
+"""A Kohn–Sham functional minimised over the orbitals, the pairs' angles θ and the spin function.
 
 Orbitals lie in the order closed, open, strongly occupied, vacant, empty.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 from pyscf import df, dft
 
+from .spins import SpinSpace, cumulant
+
 _FITTING, _GRID_LEVEL = "def2-universal-jkfit", 5
-_STARTS = 3
-
-
-def _weights(closed: int, opened: int, angles: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The weights w, μ, a and b over the occupied orbitals. The angles may be complex."""
-    x, one = np.sin(angles) ** 2, np.ones(opened)
-    f, q = x * (3 - x) / 2, x**2 * (5 - 3 * x) / 2
-    w = np.r_[2 * np.ones(closed), one, 1 + np.cos(angles), 1 - np.cos(angles)]
-    g = np.r_[np.zeros(closed), one, q, q]
-    i = closed + opened + np.arange(len(angles))
-    a = i + len(angles)
-    coulomb, exchange = np.zeros((len(w),) * 2, w.dtype), -np.outer(g, g) / 4
-    coulomb[i, i] = coulomb[a, a] = x / 4
-    coulomb[i, a] = coulomb[a, i] = -x / 2
-    exchange[i, i] = exchange[a, a] = 0
-    exchange[i, a] = exchange[a, i] = x / 4 - f / 2
-    return w, w * np.r_[np.zeros(closed), one, x, x], coulomb, exchange
+_STARTS = 4
 
 
 def _semilocal(xc: str, total: np.ndarray, spin: np.ndarray, pi: np.ndarray) -> tuple[Any, ...]:
@@ -72,79 +58,99 @@ class _Energy:
         kept = values > 1e-8
         return np.tensordot((vectors[:, kept] / np.sqrt(values[kept])).T, three, 1)
 
-    def __call__(self, c: np.ndarray, angles: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The energy, and its slopes by the occupied orbitals c (K, n) and by the angles."""
-        counts = self.molecule.nelec[1] - len(angles), self.molecule.spin
-        w, spin, coulomb, exchange = _weights(*counts, angles)
+    def __call__(self, c: np.ndarray, angles: np.ndarray, spins: np.ndarray) -> tuple[Any, ...]:
+        """The energy, and its slopes by the orbitals c (K, n), the angles and C (N, N)."""
+        (active, weights), n = cumulant(angles, spins), len(spins)
+        closed = c.shape[1] - n
+        w = np.r_[2 * np.ones(closed), active]
         by_w, by_c = np.sum(c * (self.core @ c), 0), 2 * self.core @ c * w
-        energy, by_matrix = self.molecule.energy_nuc() + by_w @ w, np.zeros((2, len(w), len(w)))
+        energy, by_weight = self.molecule.energy_nuc() + by_w @ w, np.zeros_like(weights)
         for factors, share, classical in self.operators:
             half = factors @ c
             mixed = c.T @ half
-            own = np.einsum("qpp->qp", mixed)
-            j, k = own.T @ own, (mixed**2).sum(0)
-            a = share * coulomb + classical * np.outer(w, w) / 2
-            b = share * (exchange - np.outer(w, w) / 4)
-            energy += np.vdot(a, j) + np.vdot(b, k)
-            by_c += 4 * (np.einsum("qmp,qp->mp", half, own @ a) + (half @ (b * mixed)).sum(0))
-            by_w += classical * j @ w - share * k @ w / 2
-            by_matrix += share * np.array([j, k])
+            own, block = np.einsum("qpp->qp", mixed), mixed[:, closed:, closed:].reshape(-1, n * n)
+            pulled = classical * np.multiply.outer(own @ w, np.diag(w)) / 2
+            pulled -= share * np.outer(w, w) * mixed / 4
+            pulled[:, closed:, closed:] += share * (block @ weights).reshape(-1, n, n)
+            energy += np.vdot(pulled, mixed)
+            by_c += 4 * (half @ pulled).sum(0)
+            by_w += classical * own.T @ (own @ w) - share * (mixed**2).sum(0) @ w / 2
+            by_weight += share * block.T @ block
 
         phi = self.chi @ c
         tau = np.sum(phi[1:] ** 2, 0, keepdims=True) / 2
         each = np.concatenate([phi[:1] ** 2, 2 * phi[0] * phi[1:], tau])
         kept = each[0] @ w > 1e-9
         phi, each, volumes = phi[:, kept], each[:, kept], self.volumes[kept]
-        pulled = each[0] @ (-4 * (coulomb + exchange))
-        e, *slopes = _semilocal(self.xc, each @ w, each @ spin, np.sum(pulled * each[0], 1))
+        values, spin = phi[0, :, closed:], w**2 * (2 - w)
+        products = (values[:, :, None] * values[:, None]).reshape(-1, n * n)
+        pulled = -4 * products @ weights
+        e, *slopes = _semilocal(self.xc, each @ w, each @ spin, np.sum(pulled * products, 1))
         by_total, by_magnet, by_pi = (volumes * slope for slope in slopes)
         by_each = by_total[..., None] * w + by_magnet[..., None] * spin
-        by_each[0] += 2 * by_pi[:, None] * pulled
         by_value = 2 * np.sum(by_each[:4] * phi, 0, keepdims=True)
+        by_value[0, :, closed:] += 4 * np.einsum(
+            "g,gpq,gq->gp", by_pi, pulled.reshape(-1, n, n), values
+        )
         by_phi = np.concatenate([by_value, 2 * by_each[1:4] * phi[0] + by_each[4] * phi[1:]])
         by_c += np.tensordot(self.chi[:, kept], by_phi, ((0, 1), (0, 1)))
-        by_matrix += -4 * each[0].T @ (by_pi[:, None] * each[0])
-        adjoints = by_w + np.tensordot(by_total, each), np.tensordot(by_magnet, each), *by_matrix
-        by_angle = [
-            sum(map(np.vdot, adjoints, _weights(*counts, angles + 1e-20j * unit))).imag * 1e20
-            for unit in np.eye(len(angles))
-        ]
-        return energy + volumes @ e, by_c, np.array(by_angle)
+        by_weight -= 4 * products.T @ (by_pi[:, None] * products)
+        by_w += np.tensordot(by_total, each) + np.tensordot(by_magnet, each) * w * (4 - 3 * w)
+
+        def slope(*moved: np.ndarray) -> float:
+            return sum(map(np.vdot, (by_w[closed:], by_weight), cumulant(*moved))).imag * 1e20
+
+        by_angle = [slope(angles + 1e-20j * unit, spins) for unit in np.eye(len(angles))]
+        by_spins = [slope(angles, spins + 1e-20j * unit.reshape(n, n)) for unit in np.eye(n * n)]
+        return energy + volumes @ e, by_c, np.array(by_angle), np.reshape(by_spins, (n, n))
+
+
+class _Point(NamedTuple):
+    orbitals: np.ndarray
+    angles: np.ndarray
+    vector: np.ndarray  # the spin function
 
 
 def _minimize(
-    energy: _Energy, orbitals: np.ndarray, angles: np.ndarray, levels: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
+    energy: _Energy, space: SpinSpace, start: _Point, levels: np.ndarray
+) -> tuple[float, _Point]:
     """By SciPy's BFGS over C exp(Y), with Y scaled by the gaps between rough levels (M,)."""
-    size, n = len(levels), energy.molecule.nelec[0] + len(angles)
+    size, n = len(levels), (energy.molecule.nelectron + len(space.operators)) // 2
     a, p = (index[np.tril_indices(size, -1)[1] < n] for index in np.tril_indices(size, -1))
-    scale = np.r_[(4 * abs(levels[a] - levels[p]) + 0.3) ** -0.5, np.full(len(angles), 2.0)]
+    others = np.full(len(start.angles) + len(start.vector), 2.0)
+    scale = np.r_[(4 * abs(levels[a] - levels[p]) + 0.3) ** -0.5, others]
 
-    def unpacked(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rotations, turns = np.split(scale * vector, [len(a)])
+    def unpacked(steps: np.ndarray) -> tuple[np.ndarray, ...]:
+        rotations, turns, change = np.split(scale * steps, [len(a), len(a) + len(start.angles)])
         generator = np.zeros((size, size))
         generator[a, p] = rotations
-        return generator - generator.T, angles + turns
+        return generator - generator.T, start.angles + turns, start.vector + change
 
-    def evaluate(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        generator, there = unpacked(vector)
-        value, by_c, by_angle = energy(orbitals @ scipy.linalg.expm(generator)[:, :n], there)
-        by_rotation = np.pad(orbitals.T @ by_c, ((0, 0), (0, size - n)))
+    def evaluate(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        generator, angles, vector = unpacked(steps)
+        applied = space.operators @ vector / (vector @ vector)
+        occupied = start.orbitals @ scipy.linalg.expm(generator)[:, :n]
+        value, by_c, by_angle, by_spins = energy(occupied, angles, applied @ vector)
+        by_rotation = np.pad(start.orbitals.T @ by_c, ((0, 0), (0, size - n)))
         by_y = scipy.linalg.expm_frechet(generator.T, by_rotation, compute_expm=False)
-        return value, scale * np.r_[by_y[a, p] - by_y[p, a], by_angle]
+        by_vector = 2 * np.tensordot(by_spins, applied)
+        by_vector -= vector * (vector @ by_vector) / (vector @ vector)
+        return value, scale * np.r_[by_y[a, p] - by_y[p, a], by_angle, by_vector]
 
     found = scipy.optimize.minimize(evaluate, 0 * scale, jac=True, method="BFGS", tol=2e-5)
-    generator, there = unpacked(found.x)
-    return float(found.fun), orbitals @ scipy.linalg.expm(generator), there
+    generator, angles, vector = unpacked(found.x)
+    orbitals = start.orbitals @ scipy.linalg.expm(generator)
+    return float(found.fun), _Point(orbitals, angles, vector / np.linalg.norm(vector))
 
 
-def lowest(molecule: Any, xc: str, pairs: int) -> tuple[float, np.ndarray]:
+def lowest(molecule: Any, xc: str, pairs: int, open_shells: int) -> tuple[float, np.ndarray]:
     """The energy in Eh, and the vacants' occupations in falling order.
 
-    Each start mixes at random the unpaired orbitals of the determinant with every pair broken.
+    Each start mixes at random the unpaired orbitals of the determinant with every pair broken, and
+    has a random spin function.
     """
-    high_spin = molecule.copy().set(spin=molecule.spin + 2 * pairs).build()
-    scf = high_spin.ROHF().run()
+    high_spin = molecule.copy().set(spin=open_shells + 2 * pairs).build()
+    scf, space = high_spin.ROHF().run(), SpinSpace(high_spin.spin, molecule.spin)
     order = np.argsort(-scf.mo_occ, kind="stable")
     levels, window = scf.mo_energy[order], slice(*high_spin.nelec[::-1])
     rough, random, found = _Energy(molecule, xc, 0), np.random.default_rng(0), []
@@ -152,7 +158,10 @@ def lowest(molecule: Any, xc: str, pairs: int) -> tuple[float, np.ndarray]:
         orbitals = scf.mo_coeff[:, order]
         mixing = np.linalg.qr(random.standard_normal((high_spin.spin,) * 2))[0]
         orbitals[:, window] = orbitals[:, window] @ mixing
-        found.append(_minimize(rough, orbitals, np.full(pairs, 1.3), levels))
-    _, orbitals, angles = min(found, key=lambda each: each[0])
-    value, _, angles = _minimize(_Energy(molecule, xc, _GRID_LEVEL), orbitals, angles, levels)
-    return value, np.sort(1 - abs(np.cos(angles)))[::-1]
+        vector = random.standard_normal(space.operators.shape[-1])
+        start = _Point(orbitals, np.full(pairs, 1.3), vector / np.linalg.norm(vector))
+        found.append(_minimize(rough, space, start, levels))
+    best = min(found, key=lambda each: each[0])[1]
+    value, (_, angles, vector) = _minimize(_Energy(molecule, xc, _GRID_LEVEL), space, best, levels)
+    occupations = cumulant(angles, space.operators @ vector @ vector)[0][open_shells:]
+    return value, np.sort(occupations)[:pairs][::-1]

@@ -184,6 +184,13 @@ class _Transfers:
     degenerate_gap: float = 0.015
 
 
+@dataclass(frozen=True)
+class _Sharing:
+    orbitals: int = 3  # of the highest closed and the lowest virtual ones, for a second triplet
+    most_cost: float = 0.04  # of that triplet at frozen orbitals. A costlier one gains nothing.
+    amplitude: float = 0.05  # of both pairs at the start. It goes to zero where they are equal.
+
+
 CONVERGENCE = _Convergence()
 MEMORY = _Memory()
 COARSE_GRID = _CoarseGrid()
@@ -194,6 +201,7 @@ JOINING = _Joining()
 OPENING = _Opening()
 SEARCH = _Search()
 TRANSFERS = _Transfers()
+SHARING = _Sharing()
 # The lowest eigenvalue only has to show its sign, and the coarse grid vouches for a clear one.
 STABILITY = replace(
     DAVIDSON,

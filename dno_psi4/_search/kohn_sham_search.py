@@ -17,10 +17,11 @@ from .._optimize.fields import are_close
 from .._optimize.kohn_sham_parameters import COARSE_GRID, JOINING, OPENING, SEARCH
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.hybrid import HybridRepulsion
+from .._theory.pair_model import HighSpin
 from .._theory.state import State
 from .._theory.term import Level
 from .._theory.trial import Trial
-from . import opening
+from . import opening, shared_triplet
 from .kohn_sham_starts import Starts
 from .search import Listener, SearchFailedError
 from .slopes import Candidates, lowest_slopes
@@ -84,6 +85,8 @@ class Search:
     def _rearranged(self, best: SurfacePoint, transfers: int) -> Iterator[tuple[str, SurfacePoint]]:
         yield from self.starts.from_high_spins(best, self._relaxed)
         yield from opening.other_counts(best, self._candidates(best))
+        if best.surface.model.high_spin is HighSpin.COUPLED and self._room(best):
+            yield from shared_triplet.starts(best, self.starts.fields.near(best.trial).fock)
         yield from self.starts.rearranged(best, transfers)
 
     def _relaxed(self, point: SurfacePoint) -> SurfacePoint:

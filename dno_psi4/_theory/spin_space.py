@@ -5,8 +5,8 @@ two neighbouring spins then mixes at most two paths (Young's orthogonal form), a
 exchange is a chain of those. So no matrix is ever formed, and every vector is a pure spin state.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from math import comb
 
 import numpy as np
@@ -36,17 +36,20 @@ class SpinSpace:
     def exchanges(self, vector: Array) -> Array:
         """(N, N): ⟨P_st⟩, of the exchange of each two spins, for a vector (d,) of any norm."""
         found = np.zeros((self.paths.shape[1] - 1,) * 2)
-        for t, (before, after) in enumerate(self._carried(vector), start=1):
-            found[:t, t] = np.einsum("ds,ds->s", before, after)
-        return found + found.T
+        for s in range(len(self._swaps)):
+            for t, (before, after) in enumerate(pairwise(self._carried(s, vector)), start=s + 1):
+                found[s, t] = found[t, s] = before @ after
+        return found
 
     def apply(self, weights: Array, vector: Array) -> Array:
         """(d,): Σ weights_st P_st over s < t, times a vector (d,)."""
-        carried = [after for _, after in self._carried(vector)]
-        result, back = np.zeros_like(vector), np.zeros((len(vector), len(carried)))
-        for t in range(len(carried), 0, -1):
-            back = self._swaps[t - 1] @ back[:, :t] + carried.pop() * weights[:t, t]
-            result += back[:, -1]
+        result = np.zeros_like(vector)
+        for s in range(len(self._swaps)):
+            carried, last = self._carried(s, vector), len(self._swaps)
+            back = weights[s, last] * carried.pop()
+            for t in range(last - 1, s, -1):  # Horner's scheme carries the spin back.
+                back = self._swaps[t - 1] @ back + weights[s, t] * carried.pop()
+            result += back
         return result
 
     def to_front(self, position: int, vector: Array) -> Array:
@@ -55,13 +58,9 @@ class SpinSpace:
             vector = swap @ vector
         return vector
 
-    def _carried(self, vector: Array) -> Iterator[tuple[Array, Array]]:
-        """For each spin t: columns (d, t) with spin s moved to just before it, and then past it."""
-        after = np.zeros((len(vector), 0))
-        for swap in self._swaps:
-            before = np.column_stack([after, vector])
-            after = swap @ before
-            yield before, after
+    def _carried(self, position: int, vector: Array) -> list[Array]:
+        """The vector, and then the same state with this spin moved past each later one in turn."""
+        return list(accumulate(self._swaps[position:], lambda v, swap: swap @ v, initial=vector))
 
 
 spin_space = lru_cache(maxsize=16)(SpinSpace)
