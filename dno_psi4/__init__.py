@@ -40,7 +40,6 @@ from ._driver.procedures import register as _register
 from ._errors import DNOWarning
 from ._version import __version__
 from ._workflows.ladder import spin_ladder
-from ._workflows.ladder_results import SpinLadder
 from ._workflows.scan import scan
 from ._workflows.scan_results import Scan, ScanPoint
 from ._workflows.vibrations import vibrations
@@ -49,7 +48,6 @@ __all__ = [
     "DNOWarning",
     "Scan",
     "ScanPoint",
-    "SpinLadder",
     "__version__",
     "active_space",
     "dyson_orbitals",

@@ -15,12 +15,13 @@ from dno_psi4._analysis.density_matrices import RDM
 from dno_psi4._analysis.ionization import DysonOrbitals
 from dno_psi4._driver.options import TABLE
 from dno_psi4._theory.registry import methods
+from dno_psi4._workflows.ladder_results import SpinLadder
 from dno_psi4.ase import DNO
 
 PUBLIC = [getattr(dno_psi4, name) for name in dno_psi4.__all__]
 FUNCTIONS = [*filter(inspect.isfunction, PUBLIC), DNO.set] + [
     member
-    for result in (ActiveSpace, Density, DysonOrbitals, RDM, dno_psi4.Scan)
+    for result in (ActiveSpace, Density, DysonOrbitals, RDM, dno_psi4.Scan, SpinLadder)
     for name, member in vars(result).items()
     if inspect.isfunction(member) and not name.startswith("_")
 ]

@@ -18,7 +18,8 @@ def describe(
     state: State, populations: Populations, atoms: Sequence[str], report: Report
 ) -> dict[str, Array]:
     """Reports which atoms' spins are parallel, and returns ⟨S_A·S_B⟩ as a variable."""
-    shares = populations.by_atom(state.magnetic_orbitals) @ state.cumulant.mixing
+    halves = state.orbitals[:, state.layout.closed :] @ state.cumulant.halves
+    shares = populations.by_atom(halves) @ state.cumulant.mixing
     between = shares @ state.cumulant.correlations @ shares.T / 4
     (listed,) = np.nonzero(np.diag(between) > _LEAST_LOCAL_SPIN)
     if state.layout.pairs and (len(listed) or state.spin):

@@ -46,11 +46,6 @@ class State:
         return self.cumulant.occupations[self.layout.members[:, 1:]] / 2
 
     @property
-    def magnetic_orbitals(self) -> Array:
-        """(K, N): the pairs' left halves, the open shells, and the right halves."""
-        return self.orbitals[:, self.layout.closed :] @ self.cumulant.halves
-
-    @property
     def spin_matrix(self) -> Array:
         """(n, n): the spin density matrix for M = S, over the natural orbitals."""
         if self.spin is None:

@@ -127,6 +127,9 @@ def _centres(state: object) -> list[int]:
     populations = Populations(state.shells, overlap(state.shells, state.shells))
     is_magnetic = np.ones(state.layout.active, bool)
     is_magnetic[state.layout.partners[state.deltas[:, 0] < _MAGNETIC_DELTA]] = False
-    shares = populations.by_atom(state.magnetic_orbitals[:, is_magnetic])
+    magnetic = state.orbitals[:, state.layout.closed :][:, is_magnetic]
+    if not magnetic.size:
+        return []
+    shares = populations.by_atom(populations.localize(magnetic, None))
     shared = np.minimum(shares[:, :, None], shares[:, None]).sum(axis=0)
     return np.bincount(connected_components(shared > _ONE_CENTRE)[1]).tolist()

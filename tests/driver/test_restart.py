@@ -124,7 +124,7 @@ def flip_a_bit():
         (rewritten(**{"best/orbitals": np.zeros((2, 2))}), WATER, "damaged"),
         (rewritten(**{"best/momenta": np.full(9, 40)}), WATER, "damaged"),
         (rewritten(minima=np.array([None])), WATER, "damaged"),
-        (rewritten(format_version=2), WATER, "newer format"),
+        (rewritten(format_version=99), WATER, "newer format"),
         (lambda: None, NITROGEN, "another molecule"),
         (lambda: None, f"1 2\n{WATER}", "another molecule"),
     ],

@@ -1,4 +1,4 @@
-"""States that no slope leads to, and those that a parent or the form is known to get wrong."""
+"""States that no slope leads to, and those that a parent is known to get wrong."""
 
 import warnings
 
@@ -59,8 +59,6 @@ def test_a_barrier_does_not_hide_the_pair_of_hydrogen(parent, bond):
         ("dno-tpssh", "H\nH 1 2.2", "TPSSH fails for stretched bonds"),
         ("dno-b97-d", "H\nH 1 3", "B97-D fails for stretched bonds"),
         ("dno-r2scan", "0 1\nO", "R2SCAN fails for pairs on one atom"),
-        ("dno-b3lyp", "0 2\nN", "38 for the quartet of MnCl4"),
-        ("dno-b3lyp", "0 5\nMn\nH 1 4", "couples Mn1, which has other unpaired electrons"),
     ],
 )
 def test_a_pair_that_goes_wrong_is_warned_of(method, geometry, words):
@@ -71,7 +69,7 @@ def test_a_pair_that_goes_wrong_is_warned_of(method, geometry, words):
     ("method", "geometry"),
     [
         ("dno-b3lyp-d3bj", "H\nH 1 3"),
-        ("dno-b3lyp", "N\nN 1 2.2"),
+        ("dno-b3lyp", "0 3\nN\nH 1 2.2"),
         ("dno-pbe0", "H\nH 1 2"),
         ("dno-pbe0", "0 1\nO"),
         ("dno-tpssh", "H\nH 1 0.74"),

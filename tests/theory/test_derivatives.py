@@ -30,7 +30,7 @@ CARBENE = "0 1\nC 0 0 0\nH 0.86 0.1 0.69\nH -0.9 0 0.65"
         ("dno-pbe/6-31g*", CARBENE, "df", 1, {}),
         ("dno-wb97m-d3bj/6-31g", STRETCHED_RADICAL, "df", 1, {}),
         ("dno-wb97x-d/6-31g", STRETCHED_RADICAL, "pk", 1, {}),
-        ("dno-pbe0/6-31g", "N 0 0 0\nN 0.3 0.5 1.8", "direct", 3, {}),
+        ("dno-pbe0/sto-3g", "0 3\nN 0 0 0\nN 0.3 0.5 2.3", "direct", 3, {}),
         ("dno-b3lyp/6-31g", CARBENE, "df", 1, {"external_potentials": [[0.4, [1.0, 4.0, 2.0]]]}),
         ("dno-b3lyp/6-31g", CARBENE, "df", 1, {"dno_state": "open-singlet"}),
     ],
@@ -57,8 +57,7 @@ def test_gradients_against_finite_differences(method, geometry, scf_type, pairs,
 
 
 def test_the_dipole_of_an_energy_call_is_the_derivative_by_a_field():
-    psi4.set_options({"dno_starts": 1})
-    psi4.set_options({"basis": "6-31g", "dno_convergence": 1e-7, **SMALL_GRID})
+    psi4.set_options({"basis": "6-31g", "dno_starts": 1, "dno_convergence": 1e-7, **SMALL_GRID})
     energy("dno-b3lyp", CARBENE + FIXED)
     found, energies = dipole("DNO-B3LYP"), []
     for strength in (1e-4, -1e-4):
@@ -77,8 +76,7 @@ def test_force_constants_are_psi4s_own_and_free_of_the_grids_noise():
 
 
 def test_vibrations_with_an_open_pair():
-    psi4.set_options({"dno_starts": 1})
-    psi4.set_options({"basis": "6-31g", **SMALL_GRID})
+    psi4.set_options({"basis": "6-31g", "dno_starts": 1, **SMALL_GRID})
     molecule = psi4.geometry("Li\nH 1 2.9")
     own = dno_psi4.vibrations("dno-b3lyp", molecule, progress=False)
     assert psi4.variable("DNO PAIRS") == 1

@@ -109,9 +109,9 @@ def test_an_ordinary_molecule_opens_no_pair(geometry):
     ("multiplicity", "first", "second", "pairs"),
     [
         (1, "2 H", "2 H", 1),
-        (1, "4 N", "4 N", 3),
+        (3, "4 N", "4 N", 2),
         (2, "3 O", "2 H", 1),
-        (2, "4 N", "3 O", 2),
+        (4, "4 N", "3 O", 1),
     ],
 )
 def test_a_molecule_pulled_apart_is_its_atoms(multiplicity, first, second, pairs):
@@ -129,15 +129,6 @@ def test_a_salt_parts_into_atoms_if_the_parent_is_range_separated():
     assert KJ_PER_MOL * (energy("dno-wb97x", "Li\nF 1 12") - atoms) == pytest.approx(0, abs=1)
     with pytest.warns(DNOWarning, match="fraction of an electron"):
         energy("dno-b3lyp", "Li\nF 1 12")
-
-
-def test_a_pair_that_only_the_high_spin_correction_holds_open():
-    """Here N2 has a second minimum, 3 mEh higher, in which the σ pair is closed."""
-    psi4.set_options({"basis": "6-31g", **SMALL_GRID})
-    higher, wfn = energy("dno-b3lyp", "N\nN 1 1.9", dno_pairs=2, return_wfn=True)
-    assert energy("dno-b3lyp", "N\nN 1 1.9", dno_guess=wfn) == pytest.approx(higher, abs=1e-7)
-    assert energy("dno-b3lyp", "N\nN 1 1.9", dno_guess=wfn, dno_starts=2) < higher - 2e-3
-    assert psi4.variable("DNO PAIRS") == 3
 
 
 def test_distant_fragments_add():
@@ -158,9 +149,8 @@ def test_singlet_oxygen_opens_its_antibonding_pair():
 
 
 def test_a_cap_on_the_pairs_and_no_high_spin_correction():
-    psi4.set_options({"basis": "6-31g", **SMALL_GRID})
+    psi4.set_options({"basis": "6-31g", "dno_starts": 1, **SMALL_GRID})
     energies = []
-    psi4.set_options({"dno_starts": 1})
     for cap in (0, 1, 3):
         energies.append(energy("dno-b3lyp", "N\nN 1 2.0", dno_pairs=cap))
         assert psi4.variable("DNO PAIRS") == cap

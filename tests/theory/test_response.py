@@ -9,15 +9,14 @@ import pytest
 from numpy.testing import assert_allclose
 from systems import FIXED, needs_modern_psi4
 
-from accuracy.unrestricted import Unrestricted
 from dno_psi4 import _core
 from dno_psi4._driver import self_consistent
 from dno_psi4._driver.calculation import Calculation
 from dno_psi4._driver.options import Options
 from dno_psi4._psi4.system import System
-from dno_psi4._theory.layout import Layout
 from dno_psi4._theory.term import Term
 from dno_psi4._theory.trial import Change
+from dno_psi4._theory.unrestricted import Unrestricted
 
 pytestmark = needs_modern_psi4
 
@@ -38,7 +37,8 @@ def minimum(method, geometry, **options):
 
 def displacements(trial, count=2):
     random = np.random.default_rng(0)
-    shapes = trial.orbitals.shape, trial.amplitudes.size
+    spins = 0 if trial.correlations is None else trial.correlations.size
+    shapes = trial.orbitals.shape, trial.amplitudes.size + spins
     return [Change(*(random.normal(0, 0.1, shape) for shape in shapes)) for _ in range(count)]
 
 
@@ -89,7 +89,7 @@ def test_without_libxcs_second_derivatives(parent, geometry):
 def test_a_closed_shell_responds_to_a_spin_density():
     """Each spin gets orbitals of its own, which are displaced apart."""
     with minimum("dno-b3lyp", CLOSED) as point:
-        model = Unrestricted(Layout(0, 0, 4, 1), alpha=2)
+        model = Unrestricted.of(2, 2)
         trial = replace(point.trial, model=model, orbitals=np.hstack([point.occupied] * 2))
         check(point.surface.terms, trial)
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from systems import FIXED, in_ddx, needs_ddx, needs_modern_psi4
 
+from dno_psi4._arrays import symmetric_part
 from dno_psi4._driver.delta_no import functional_of
 from dno_psi4._driver.options import Options
 from dno_psi4._integrals.exact import BuiltOperators
@@ -81,6 +82,7 @@ def semilocal(name):
 
 
 SELF_CONSISTENT_TERMS = {
+    "one-electron": TERMS["one-electron"],
     "hybrid": hybrid,
     "LDA": semilocal("dno-svwn"),
     "GGA": semilocal("dno-b3lyp"),
@@ -101,13 +103,13 @@ class Setting:
         self.overlap, self.eri = np.array(mints.ao_overlap()), np.array(mints.ao_eri())
         self.core = np.array(mints.ao_kinetic()) + np.array(mints.ao_potential())
 
-    def trial(self, orbitals, amplitudes):
+    def trial(self, orbitals, amplitudes, correlations):
         def build(left, right):
             forms = ("abmn,ax,bx->xmn", "ambn,ax,bx->xmn")
             return np.array([np.einsum(form, self.eri, left, right) for form in forms])
 
         source = BuiltOperators(build)
-        return Trial(self.shells, self.core, source, self.model, orbitals, amplitudes)
+        return Trial(self.shells, self.core, source, self.model, orbitals, amplitudes, correlations)
 
 
 def derivative(function):
@@ -125,13 +127,16 @@ def check_term(make, model):
     frame = vectors / np.sqrt(values)
     frame = frame @ np.linalg.eigh(frame.T @ here.core @ frame)[1]
     orbitals, change = frame @ random.normal(0, 0.05, (2, len(frame), layout.occupied))
+    variables, correlations = np.array([0.3, -0.2]), None
+    if model.self_consistent:
+        correlations, more = symmetric_part(random.uniform(-1, 1, (2, *[layout.active] * 2)))
+        variables = np.r_[variables, 0.3 * more.ravel()]
+    amplitudes = np.reshape([0.4, 0.2], (layout.pairs, -1))
     term, trial = (
         here.term,
-        here.trial(
-            orbitals + frame[:, : layout.occupied], np.reshape([0.4, 0.2], (layout.pairs, -1))
-        ),
+        here.trial(orbitals + frame[:, : layout.occupied], amplitudes, correlations),
     )
-    change, motion = Change(change, np.array([0.3, -0.2])), random.normal(0, 0.5, GEOMETRY.shape)
+    change, motion = Change(change, variables), random.normal(0, 0.5, GEOMETRY.shape)
     moved = {k * STEP: Setting(make, GEOMETRY + k * STEP * motion, model) for k in (-2, -1, 1, 2)}
 
     def slope(derivatives):
@@ -145,18 +150,23 @@ def check_term(make, model):
 
     def carried(step):
         """The same coefficients at the moved geometry."""
-        return moved[step].trial(trial.orbitals, trial.amplitudes)
+        return moved[step].trial(trial.orbitals, trial.amplitudes, trial.correlations)
+
+    def repulsions(at):
+        return at.source.among(
+            at.density.with_halves(at.orbitals) if model.self_consistent else at.orbitals
+        )
 
     def along_motion(gradient):
         """Contracts a nuclear gradient with differences of the integrals."""
 
         def weighted(step):
             there = carried(step)
-            changes = derivative(lambda t: there.displaced(change, t).repulsions)
+            changes = derivative(lambda t: repulsions(there.displaced(change, t)))
             return (
                 np.sum(gradient.explicit * step * motion)
                 + np.sum(gradient.core * there.core_hamiltonian)
-                + np.sum(gradient.repulsions * there.repulsions)
+                + np.sum(gradient.repulsions * repulsions(there))
                 + np.sum(gradient.repulsion_changes * changes)
             )
 
