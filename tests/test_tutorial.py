@@ -1,16 +1,23 @@
-"""The tutorial's script runs, and prints and writes what the page says."""
+"""The tutorials' scripts run, and print and write what their pages say."""
 
 import re
 from pathlib import Path
 
 import psi4
-from systems import ROOT, appears, needs_ddx
+import pytest
+from systems import ROOT, appears, needs_ddx, needs_modern_psi4
 
-PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+SMALL_DIMER = """
+import psi4, dno_psi4
+method, highest = "dno-b3lyp/lanl2dz", 3
+psi4.set_options({"dno_starts": 1, "dft_radial_points": 40, "dft_spherical_points": 86})
+dimer = lambda m: psi4.geometry(f"0 {m}\\nCu 0 0 -2.3\\nCu 0 0 2.3\\nHe 0 3 0")
+"""
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
+def blocks(language, page="tutorial"):
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
 def test_a_small_number_is_held_to_its_own_size():
@@ -30,3 +37,16 @@ def test_the_tutorial(capsys):
     assert len(shown) > 15
     assert [line for line in shown if not appears(line, output)] == []
     assert Path("oxyallyl.png").stat().st_size > 10_000
+
+
+@needs_modern_psi4
+def test_the_second_tutorial_on_two_copper_atoms():
+    names = {}
+    exec("\n".join([SMALL_DIMER, *blocks("python", "tutorial-dimer")[1:]]), names)
+    psi4.core.flush_outfile()
+    singlet, triplet = names["ladder"].energies
+    assert names["ladder"].coupling == pytest.approx(219474.63 * (singlet - triplet) / 2)
+    assert -1000 < names["ladder"].coupling < -100
+    assert re.search(r"Cu1 +0\.\d+ +- +Cu2", Path("dimer.out").read_text(encoding="utf-8"))
+    assert psi4.variable("DNO SPIN POPULATIONS").np[:, 0] == pytest.approx([1, 1, 0], abs=0.02)
+    assert min(Path(name).stat().st_size for name in ("ladder.png", "spins.png")) > 10_000
