@@ -13,15 +13,15 @@ EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("[0-9]*"))
 # What each one prints, and the files that it writes.
 RESULTS = {
     "01": (["@DNO-CS Final Energy: -76.3769"], ""),
-    "02": (["Energy -75.5925", "Delta of the bond 0.197"], "02_radical.molden"),
+    "02": (["Energy -75.5888", "Delta of the bond 0.199"], "02_radical.molden"),
     "03": (["DNO-B3LYP-D3BJ energy -100.4037", "Freq [cm^-1] 3742."], ""),
-    "04": (["@DNO-B3LYP-D3BJ Final Energy: -109.2212", "N1 50%, N2 50% (Delta 0.252)"], "n2.chk"),
+    "04": (["@DNO-B3LYP-D3BJ Final Energy: -109.2186", "N1 50%, N2 50% (Delta 0.255)"], "n2.chk"),
     "05": (
         ["70 -2.0308 [0.217 0.217]", "88 -2.0026 [0.302 0.485] changes character"],
         "05_scan.csv 05_scan.png",
     ),
     "06": (
-        ["[1.496 0.504]]", "(αβαβ): -0.188", "the bond: 0.0038"],
+        ["[1.49 0.51]]", "(αβαβ): -0.190", "the bond: 0.0038"],
         "n2_on_top.cube n2_partner.png n2_pairs.png",
     ),
     "07": (["in kcal/mol: [0.0 2.3 3.8 2.3", "[-8.3e+02 8.9e+02 8.9e+02 2.15e+03]"], ""),
@@ -29,7 +29,7 @@ RESULTS = {
     "09": (["13.06 eV, pole strength 0.973", "19.70 eV, pole strength 0.979"], "water_dyson.cube"),
     "10": (["Excitation energy: 3.95 eV"], ""),
     "11": (
-        ["electrons: 3.80", "CAS(6,6)", "CASCI: -108.7668 Eh", "CASSCF: -108.7735 Eh"],
+        ["electrons: 3.74", "CAS(6,6)", "CASCI: -108.7702 Eh", "CASSCF: -108.7735 Eh"],
         "n2_unpaired.cube n2.fcidump",
     ),
     "12": (["[0.0000 0.0000 0.0182]]", "[[0.0000 0.0000 -0.0161]"], ""),

@@ -9,9 +9,9 @@ from systems import ROOT, appears, needs_ddx, needs_modern_psi4
 
 SMALL_DIMER = """
 import psi4, dno_psi4
-method, highest = "dno-b3lyp/lanl2dz", 3
-psi4.set_options({"dno_starts": 1, "dft_radial_points": 40, "dft_spherical_points": 86})
-dimer = lambda m: psi4.geometry(f"0 {m}\\nCu 0 0 -2.3\\nCu 0 0 2.3\\nHe 0 3 0")
+method, highest = "dno-b3lyp/6-31g", 3
+psi4.set_options({"dno_starts": 1, "dft_radial_points": 30, "dft_spherical_points": 50})
+dimer = lambda m: psi4.geometry(f"0 {m}\\nLi 0 0 -2.7\\nLi 0 0 2.7\\nHe 0 4 0")
 """
 
 
@@ -40,13 +40,13 @@ def test_the_tutorial(capsys):
 
 
 @needs_modern_psi4
-def test_the_second_tutorial_on_two_copper_atoms():
+def test_the_second_tutorial_on_two_lithium_atoms():
     names = {}
     exec("\n".join([SMALL_DIMER, *blocks("python", "tutorial-dimer")[1:]]), names)
     psi4.core.flush_outfile()
     singlet, triplet = names["ladder"].energies
     assert names["ladder"].coupling == pytest.approx(219474.63 * (singlet - triplet) / 2)
     assert -1000 < names["ladder"].coupling < -100
-    assert re.search(r"Cu1 +0\.\d+ +- +Cu2", Path("dimer.out").read_text(encoding="utf-8"))
+    assert re.search(r"Li1 +0\.\d+ +- +Li2", Path("dimer.out").read_text(encoding="utf-8"))
     assert psi4.variable("DNO SPIN POPULATIONS").np[:, 0] == pytest.approx([1, 1, 0], abs=0.02)
     assert min(Path(name).stat().st_size for name in ("ladder.png", "spins.png")) > 10_000

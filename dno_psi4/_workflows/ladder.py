@@ -43,7 +43,7 @@ def spin_ladder(
         >>> import dno_psi4
         >>> ladder = dno_psi4.spin_ladder("dno-b3lyp/6-31g", "0 3\nH\nH 1 2.5")
         >>> ladder.multiplicities, round(ladder.coupling, -2)
-        ([1, 3], -700.0)
+        ([1, 3], -900.0)
     """
     request = Request.parse("spin_ladder", method, options)
     if request.method in methods():

@@ -65,7 +65,7 @@ class SpinLadder:
                 f"There is no J, since multiplicity {self.multiplicities[-2]} does not have the "
                 f"{self.multiplicities[-1] - 1} unpaired electrons of the highest on two centres.",
             )
-        first = abs(centres[0] - centres[1]) // 2  # A lower spin would break Hund's rule.
+        first = (centres[0] - centres[1]) // 2  # A lower spin would break Hund's rule.
         if np.isnan(self.energies[first:]).any():
             return _Verdict(None, "There is no J, since a multiplicity has no solution.")
         coupling = -float(np.polyfit(self._squares[first:], self._heights[first:], 1)[0])
@@ -121,7 +121,7 @@ class SpinLadder:
 
 
 def _centres(state: object) -> list[int]:
-    """The numbers of unpaired electrons on each of a state's magnetic centres."""
+    """The numbers of unpaired electrons on each of a state's magnetic centres, the most first."""
     if not isinstance(state, State):
         return []
     populations = Populations(state.shells, overlap(state.shells, state.shells))
@@ -132,4 +132,4 @@ def _centres(state: object) -> list[int]:
         return []
     shares = populations.by_atom(populations.localize(magnetic, None))
     shared = np.minimum(shares[:, :, None], shares[:, None]).sum(axis=0)
-    return np.bincount(connected_components(shared > _ONE_CENTRE)[1]).tolist()
+    return sorted(np.bincount(connected_components(shared > _ONE_CENTRE)[1]).tolist())[::-1]

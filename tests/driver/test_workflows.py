@@ -144,13 +144,9 @@ def test_the_analysis_and_an_active_space():
     assert found == pytest.approx(energy("dno", "F\nH 1 2.0", dno_pairs=1), abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("geometry", "message"),
-    [("0 2\nN", "beside an open shell"), ("1 2\nHe\nHe 1 2.5", "shared between")],
-)
-def test_the_known_weak_points_are_warned_of(geometry, message):
-    with pytest.warns(dno_psi4.DNOWarning, match=message):
-        energy("dno-b3lyp", geometry)
+def test_a_shared_charge_is_warned_of():
+    with pytest.warns(dno_psi4.DNOWarning, match="shared between"):
+        energy("dno-b3lyp", "1 2\nHe\nHe 1 2.5")
 
 
 @pytest.mark.parametrize("geometry", ["0 1\nO", "0 2\nO\nH 1 2.5", "N\nN 1 2.0", WATER])

@@ -30,7 +30,7 @@ from dno_psi4._theory.trial import Change, Trial
 from dno_psi4._theory.two_electron import TwoElectron
 
 GEOMETRY = np.array([[0, 0, 0.1], [0, 0.3, 2.9], [2.4, 0.2, -0.8]])  # LiH2, in bohr
-STEP = 1e-3
+STEP = 5e-4
 
 
 def ot26():
