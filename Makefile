@@ -37,8 +37,8 @@ format:  ## Format the Python and the C++
 	.venv/bin/ruff format
 	.venv/bin/clang-format -i src/dno_core/*/*.[ch]pp
 
-sanitize: setup  ## Test the core under the address and undefined-behaviour sanitizers
-	@scripts/sanitize.sh $(ARGS)
+sanitize: setup  ## Do as check-install with the sanitizers built in, and test the core
+	@scripts/check-install.sh sanitized $(ARGS)
 
 check-install: setup  ## Install a wheel outside the checkout and run an input file
 	@scripts/check-install.sh $(ARGS)

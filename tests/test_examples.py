@@ -1,6 +1,7 @@
 """Every example runs as a user would run it, and gives its result."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -61,14 +62,23 @@ def case(path):
     return pytest.param(path, marks=marks, id=path.name)
 
 
-@pytest.mark.parametrize("example", [case(path) for path in EXAMPLES])
-def test_example(example):
+def in_a_process(example):
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, example]
     if example.suffix == ".dat":
         command = [shutil.which("psi4", path=search), example, "stdout"]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout[-2000:] + result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("example", [case(path) for path in EXAMPLES])
+def test_example(example, capsys):
+    if example.suffix == ".py" and "ProcessPool" not in example.read_text(encoding="utf-8"):
+        runpy.run_path(str(example), run_name="__main__")  # This spares the import of Psi4.
+        printed = capsys.readouterr().out
+    else:
+        printed = in_a_process(example)
     lines, files = RESULTS[example.name[:2]]
-    assert [line for line in lines if not appears(line, result.stdout)] == [], result.stdout[-2000:]
+    assert [line for line in lines if not appears(line, printed)] == [], printed[-2000:]
     assert [name for name in files.split() if not Path(name).stat().st_size] == []

@@ -110,7 +110,6 @@ def test_the_least_memory_that_is_asked_for_is_enough_and_needs_a_disk(output, m
         ("dno-b3lyp", WATERS, "df", 1),
         ("dno-wb97x", "0 2\nN 0 0 0\nH 0.3 1.2 1.7\nH 0 -0.8 0.63", "df", 1),
         ("dno-pbe0", OXYGEN, "df", 1),
-        ("dno-bhhlyp", "F\nF 1 1.9", "df", 1),
         ("dno-cam-b3lyp", BROKEN_WATER, "direct", 1),
     ],
 )

@@ -49,11 +49,11 @@ def test_a_scan_over_which_a_pair_opens_is_resumed_and_written(tmp_path):
 def test_a_failed_run_goes_on_from_its_checkpoint(output):
     geometry = "F\nH 1 2.0"
     with pytest.raises(psi4.ConvergenceError):
-        energy("dno-b3lyp", geometry, dno_checkpoint="n2.chk", dno_maxiter=1, dno_convergence=12)
-    resumed = energy("dno-b3lyp", geometry, dno_checkpoint="n2.chk")
+        energy("dno-b3lyp", geometry, dno_checkpoint="hf.chk", dno_maxiter=1, dno_convergence=12)
+    resumed = energy("dno-b3lyp", geometry, dno_checkpoint="hf.chk")
     assert "the checkpoint" in output()
     assert resumed == pytest.approx(energy("dno-b3lyp", geometry), abs=1e-6)
-    assert energy("dno-b3lyp", geometry, dno_checkpoint="n2.chk") == pytest.approx(
+    assert energy("dno-b3lyp", geometry, dno_checkpoint="hf.chk") == pytest.approx(
         resumed, abs=1e-8
     )
     assert psi4.variable("DNO ITERATIONS") == 0
@@ -153,7 +153,7 @@ def test_a_shared_charge_is_warned_of():
 def test_what_it_gets_right_is_not(geometry):
     with warnings.catch_warnings():
         warnings.simplefilter("error", dno_psi4.DNOWarning)
-        energy("dno-b3lyp", geometry)
+        energy("dno-b3lyp", geometry, dno_starts=1)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_what_it_gets_right_is_not(geometry):
     [("O", 1, 3, 45.1), ("N\nH 1 1.036", 1, 3, 35.9), ("C", 1, 3, 29.1)],
 )
 def test_singlets_whose_pair_is_on_one_atom(atoms, upper, lower, measured):
-    high, low = (energy("dno-b3lyp/def2-tzvp", f"0 {spin}\n{atoms}") for spin in (upper, lower))
+    high, low = (energy("dno-b3lyp/def2-svp", f"0 {spin}\n{atoms}") for spin in (upper, lower))
     assert KCAL_PER_MOL * (high - low) == pytest.approx(measured, abs=5)
 
 

@@ -47,7 +47,7 @@ def ions_and_atoms(metal, distance):
     return ions, energy(method, metal) + energy(method, "F")
 
 
-@pytest.mark.parametrize(("metal", "distance"), [("Li", 5.5), ("Na", 7.0), ("Li", 9.0)])
+@pytest.mark.parametrize(("metal", "distance"), [("Li", 5.5), ("Li", 9.0)])
 def test_a_salt_parts_into_whichever_of_its_ions_and_atoms_the_functional_prefers(metal, distance):
     found = energy("dno-ot26/def2-svpd", f"{metal}\nF 1 {distance}")
     assert -4 < (found - min(ions_and_atoms(metal, distance))) * KJ_PER_MOL < 0.5

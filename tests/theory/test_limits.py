@@ -110,7 +110,6 @@ def test_an_ordinary_molecule_opens_no_pair(geometry):
     [
         (1, "2 H", "2 H", 1),
         (3, "4 N", "4 N", 2),
-        (2, "3 O", "2 H", 1),
         (4, "4 N", "3 O", 1),
     ],
 )

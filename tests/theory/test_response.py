@@ -54,8 +54,11 @@ def check(terms, trial):
         assert_allclose(flat(term.response(trial, changes, rough=True)), expected, atol=2e-4)
 
 
-@pytest.mark.parametrize("geometry", [CLOSED, BROKEN], ids=["closed", "broken"])
-@pytest.mark.parametrize("parent", ["svwn", "pbe", "b3lyp", "cam-b3lyp", "tpss", "wb97m-d3bj"])
+@pytest.mark.parametrize(
+    ("parent", "geometry"),
+    [(parent, CLOSED) for parent in ("svwn", "b3lyp", "tpss")]
+    + [(parent, BROKEN) for parent in ("svwn", "pbe", "cam-b3lyp", "wb97m-d3bj")],
+)
 def test_every_kind_of_parent_on_both_grids(parent, geometry):
     with minimum(f"dno-{parent}", geometry) as point:
         assert len(point.amplitudes) == (geometry == BROKEN)

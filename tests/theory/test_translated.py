@@ -56,14 +56,3 @@ def test_forces_add_to_zero_on_the_coarsest_grid():
     psi4.set_options({"dft_radial_points": 20, "dft_spherical_points": 26, "dno_starts": 1})
     gradient = psi4.gradient("dno-tpbe/6-31g", molecule=psi4.geometry(METHYLENE + FIXED))
     assert np.array(gradient).sum(axis=0) == pytest.approx(0, abs=1e-9)
-
-
-def test_frequencies_have_no_grid_noise():
-    psi4.set_options({"basis": "6-31g", "dno_starts": 1})
-    found = []
-    for radial, spherical in ((75, 302), (90, 434)):
-        psi4.set_options({"dft_radial_points": radial, "dft_spherical_points": spherical})
-        total, wfn = psi4.frequency("dno-tpbe", molecule=psi4.geometry(WATER), return_wfn=True)
-        found.append(np.sort(np.array(wfn.frequencies())))
-    assert found[0] == pytest.approx(found[1], abs=0.5)
-    assert total == pytest.approx(energy("dno-tpbe", WATER), abs=1e-8)

@@ -25,7 +25,7 @@ def hydroxyl(bond):
 
 def test_unequal_spins_are_coupled_above_their_difference_and_a_ladder_resumes(capsys):
     """The singlet of N and H breaks Hund's rule, and so is no part of their ladder."""
-    fragments = "0 4\nN 0 0 0\n--\n0 2\nH 0 0 2.2"
+    fragments = "0 4\nN 0 0 0\n--\n0 2\nH 0 0 2.6"
     ladder = dno_psi4.spin_ladder("dno-b3lyp", fragments, dno_checkpoint="saved", dno_starts=1)
     singlet, triplet, quintet = ladder.energies
     assert ladder.multiplicities == [1, 3, 5]

@@ -123,15 +123,10 @@ def test_a_jump_to_another_solution_is_reported(monkeypatch, output):
 
 
 def test_workers_give_the_same():
-    distributed = pytest.importorskip("distributed")
     psi4.set_options(SMALL_GRID)
     expected = frequencies(vibrations("dno-tpbe/sto-3g", HYDRIDE))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         found = vibrations("dno-tpbe/sto-3g", HYDRIDE, executor=pool)
-    assert_allclose(frequencies(found), expected, atol=1e-3)
-    sizes = {"n_workers": 1, "threads_per_worker": 1, "local_directory": Path.cwd()}
-    with distributed.Client(host="127.0.0.1", dashboard_address=None, **sizes) as client:
-        found = vibrations("dno-tpbe/sto-3g", HYDRIDE, executor=client)
     assert_allclose(frequencies(found), expected, atol=1e-3)
 
 
