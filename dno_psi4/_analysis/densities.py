@@ -228,7 +228,7 @@ def spin_density(wfn: Any) -> Density:
     r"""ρ_α − ρ_β of the pure spin state with M = S, with the closed shells' polarisation.
 
     It integrates to 2S, and is zero for a singlet. Unless ``properties`` has computed it already,
-    the first call solves for the polarisation, which costs about as much as an energy.
+    the first call solves for the polarisation, which needs the integrals again.
 
     Args:
         wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a self-consistent functional.

@@ -158,7 +158,6 @@ class Calculation:
             **({} if solvent is None else {"Solvent": solvent.description}),
             "Basis functions": plan.tiles.functions,
             **self.method.settings(),
-            "High-spin correction": "yes" if self.options.hsc else "no",
             "Gradient threshold": f"{threshold:.1e}",
         }
         self.report.set_up(rows, plan)

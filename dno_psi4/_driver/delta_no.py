@@ -155,6 +155,7 @@ class DeltaNOMethod(Method):
             "Correlated pairs": f"{layout.pairs} ({rule})" if isinstance(rule, str) else rule,
             "Vacants per pair": layout.vacants,
             "Open shells": layout.open,
+            "High-spin correction": "yes" if self.options.hsc else "no",
         }
 
     def set_up(self, plan: Plan, origin: Origin, threshold: float, stack: ExitStack) -> Problem:

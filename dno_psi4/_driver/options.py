@@ -147,7 +147,8 @@ class Options:
         True,
         _boolean,
         "true or false",
-        "The high-spin correction. Without it the method is GVB perfect pairing.",
+        "The high-spin correction, or a self-consistent functional's spin function. Without it the "
+        "pairs are GVB's perfect pairing.",
     )
     dc_coefficient: float | str = _option(
         "auto",

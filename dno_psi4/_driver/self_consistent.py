@@ -2,12 +2,13 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, suits_single_precision
+from .._basis.grids import Piece
 from .._basis.populations import Populations
 from .._errors import ValidationError
 from .._integrals.base import Integrals
@@ -138,6 +139,7 @@ class SelfConsistentMethod(Method):
         route = "Libxc, on all threads" if self._parent.calls_libxc else "Psi4, on one thread"
         return {
             "Pairs that may open": "any" if self.options.pairs == "auto" else self.most_pairs,
+            "Spin function": "minimised" if self.options.hsc else "singlet pairs",
             "Functional evaluated by": route,
             "Parent with open pairs": battery.verdict(self._parent.name),
         }
@@ -179,17 +181,22 @@ class SelfConsistentMethod(Method):
             terms.append(solvation)
         # Each of the three levels may keep its kernel f_xc.
         integral = partial(SemilocalIntegral, parent.semilocal, system.shells, room=plan.spare // 3)
-        coarse = integral(list(grid.coarse(system)))
+        coarse = integral(self._grids[1])
         single = suits_single_precision(reference.orbitals)
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
         fields = FieldBuilder(
             overlap, hybrid, tabulated, self._approximation(overlap), solvation, local
         )
-        fine = integral(list(grid.pruned(system)))
+        fine = integral(self._grids[0])
         fine.lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
         terms += [fields.repulsion(single), fine]
         return Energy(self.name, tuple(terms)), fields, plain
+
+    @cached_property
+    def _grids(self) -> tuple[list[Piece], list[Piece]]:
+        """The fine one and the coarse one."""
+        return list(grid.pruned(self.system)), list(grid.coarse(self.system))
 
     def _approximation(self, overlap: Array) -> ApproximateExchange | None:
         """The approximate exchange, if exact exchange costs enough for it to pay."""
@@ -248,7 +255,8 @@ class SelfConsistentMethod(Method):
         if (solvation := point.surface.solvation) is not None:
             hamiltonian = hamiltonian + solvation.reaction(density_matrix(point.trial)).potential
         matrices = np.array(wfn.Ca().np[:, state.layout.occupied :]), hamiltonian, fock
-        kept = Polarization(self.system.bare(), self._parent, problem.plan, state, *matrices)
+        grids = self._grids if state.layout.twice_spin else ()
+        kept = Polarization(self.system.bare(), self._parent, problem.plan, grids, state, *matrices)
         wavefunction.keep_polarization(wfn, kept)
         wavefunction.keep_results(wfn, point.value, None)
         wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})

@@ -1,6 +1,7 @@
 """The polarised spin density of a finished calculation, and the properties that follow from it."""
 
 import csv
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -10,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._basis.grids import Piece
 from .._basis.shells import orbital_values
 from .._errors import NotConvergedError, ValidationError
 from .._integrals.plan import Plan
 from .._numerics.parameters import KRYLOV
 from .._numerics.subspace import NoConvergence
-from .._psi4 import grid, integrals, molecules, wavefunction
+from .._psi4 import integrals, molecules, wavefunction
 from .._psi4.basis import nuclear_charges
 from .._psi4.reference import scf_options
 from .._psi4.system import System
@@ -53,6 +55,7 @@ class Polarization:
     system: System
     parent: Parent
     plan: Plan
+    grids: Sequence[Sequence[Piece]]  # the fine and the coarse one. A singlet needs neither.
     state: State
     virtuals: Array  # (K, V)
     hamiltonian: Array  # (K, K): the core Hamiltonian, with any solvent's potential
@@ -69,7 +72,7 @@ class Polarization:
             hybrid, plain = integrals.build_hybrid(system, self.plan, self.parent.operator, stack)
             fine, coarse = (
                 SemilocalIntegral(self.parent.semilocal, system.shells, cells, self.plan.spare // 2)
-                for cells in (list(grid.pruned(system)), list(grid.coarse(system)))
+                for cells in self.grids
             )
             fine.lower = {Level.COARSE: coarse}
             fixed = system.shells, self.hamiltonian, plain, model

@@ -74,10 +74,10 @@ class _Preconditioner:
     least_curvature: float = 0.1
     least_weight: float = 2e-3  # This bounds the steps of a pair that has all but closed.
     amplitude_curvature: float = 1.5  # between those of a weak pair and a broken one
+    least_singlet_weight: float = 0.02  # That curvature goes with it, but θ is free in a triplet.
     # The curvature of two spins' mixing, if they are parallel, and for each unit of 1 − C.
     parallel: float = 0.01
     per_spin: float = 0.4
-    least_singlet_weight: float = 0.02  # That curvature goes with it, but θ is free in a triplet.
     reuse: float = 0.5  # the angle before it is diagonalised anew, at a cost of K³
 
 

@@ -31,6 +31,8 @@ class Projector:
     def point(self, guess: State | OrderedOrbitals, fock: Array) -> SurfacePoint:
         """The start from a guess. The Fock matrix (K, K) helps to choose any missing vacants."""
         surface, layout = self.surface, self.surface.model.layout
+        if isinstance(guess, State):
+            guess = guess.uncoupled()
         if isinstance(guess, State) and guess.layout == layout:
             orbitals = self.orbitals(guess.shells, guess.orbitals, guess.density.occupations)
             return SurfacePoint(surface, orbitals, guess.amplitudes)

@@ -38,7 +38,13 @@ def point(
     own = surface.model.layout
     if isinstance(guess, State) and guess.layout.same_electrons(own):
         return _continued(surface, guess, project, starts.most_pairs)
-    orbitals = project(guess.shells, guess.orbitals[:, : own.reference], np.ones(own.reference))
+    if isinstance(guess, State):
+        guess = guess.uncoupled()
+    given = guess.orbitals[:, : own.reference]
+    orbitals = project(guess.shells, given, np.ones(given.shape[1]))
+    if isinstance(guess, State) and given.shape[1] < own.reference:
+        occupations = np.pad(guess.density.occupations, (0, orbitals.shape[1] - given.shape[1]))
+        orbitals = aufbau(surface, starts.fields, orbitals, occupations)
     filled = surface.point(own, orbitals, np.zeros(0))
     if not isinstance(guess, State) or guess.layout.electrons != own.electrons:
         return filled

@@ -44,7 +44,7 @@ class Batch:
     executor: Executor | None
     tell: Callable[[str], None]
     connect: Callable[[Sequence[Site]], None]  # gives each site its neighbours
-    noun: str  # of a member, such as "point", in messages
+    nouns: tuple[str, str]  # for one member and for several, in messages
 
     def solve(self, molecules: Mapping[int, portable.Molecule | Exception]) -> list[Entry]:
         """Each molecule's site, or why it cannot be run. Messages call them by these numbers."""
@@ -56,10 +56,10 @@ class Batch:
             store = None if directory is None else self._restore(directory, sites, species)
             saved = sum(site.best is not None for site in sites)
             found = f", {saved} of them from {directory}" if saved else ""
-            self.tell(f"{len(entries)} points{found}")
+            self.tell(f"{len(entries)} {self.nouns[1]}{found}")
             for number, entry in zip(molecules, entries, strict=True):
                 if isinstance(entry, Failure):
-                    self.tell(f"{self.noun} {number} is left out. {entry.reason}")
+                    self.tell(f"{self._named([number])} is left out. {entry.reason}")
             self._round("afresh", [s for site in sites for s in site.fresh_starts()], run, store)
             # This ends, since a solution that was replaced never comes back.
             for number in count(1):
@@ -80,8 +80,7 @@ class Batch:
             user_warnings.issue(kind, f"At {self._named(list(texts))} of the {what}: {first}")
 
     def _named(self, numbers: Sequence[int]) -> str:
-        noun = self.noun if len(numbers) == 1 else f"{self.noun}s".replace("ys", "ies")
-        return f"{noun} {', '.join(map(str, numbers))}"
+        return f"{self.nouns[len(numbers) > 1]} {', '.join(map(str, numbers))}"
 
     def _restore(
         self, directory: Path, sites: Sequence[Site], species: Mapping[str, Species]
@@ -94,7 +93,7 @@ class Batch:
             which = self._named([site.number for site in outdated])
             warn(self.tell, "recomputed", _ALIGNED_SPINS.format(which=which))
             for site in outdated:
-                site.best, site.attempts = None, {}
+                site.best, site.attempts, site.rearranged = None, {}, True
         _keep_saved_pairs(sites, species, self.tell)
         if not all(site.rearranged for site in sites):
             warn(self.tell, "old search", _OLD_SEARCH)
@@ -124,7 +123,7 @@ class Batch:
                         store.save(site)
                     outcome = f"{result.energy:.8f} Eh"
                     outcome += ", a lower solution" if lowest and had_solution else ""
-                self.tell(f"{title}, {done}/{len(starts)}: {self.noun} {site.number} {outcome}")
+                self.tell(f"{title}, {done}/{len(starts)}: {self._named([site.number])} {outcome}")
 
 
 def point_of(entry: Entry) -> ScanPoint:

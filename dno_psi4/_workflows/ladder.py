@@ -46,10 +46,10 @@ def spin_ladder(
         ([1, 3], -900.0)
     """
     request = Request.parse("spin_ladder", method, options)
-    if request.method in methods():
+    if request.method in methods() or not request.options.hsc:
         raise ValidationError(
-            f"{request.method} has no spin function, so its spin ladders are wrong. Take a "
-            "self-consistent functional, such as dno-b3lyp."
+            "This method has no spin function, so its spin ladders are wrong. Take a "
+            "self-consistent functional, such as dno-b3lyp, and leave dno_hsc true."
         )
     executor = checked_executor(executor)
     given = portable.Molecule.checked("spin_ladder", molecule, request.has_potentials)
@@ -60,7 +60,7 @@ def spin_ladder(
         )
     multiplicities = list(range(2 - highest % 2, highest + 1, 2))
     tell = partial(say, "DNO spin ladder", progress)
-    batch = Batch(request, executor, tell, _connect, "multiplicity")
+    batch = Batch(request, executor, tell, _connect, ("multiplicity", "multiplicities"))
     entries = batch.solve({each: given.with_multiplicity(each) for each in multiplicities})
     ladder = SpinLadder(request.method, multiplicities, list(map(point_of, entries)))
     compat.write("\n  ==> DNO Spin Ladder <==\n\n")

@@ -29,6 +29,9 @@ class _Verdict(NamedTuple):
     text: str
 
 
+_UNSOLVED = _Verdict(None, "There is no J, since a multiplicity has no solution.")
+
+
 class SpinLadder:
     """What `spin_ladder` returns. Printing it gives a table, and J or the reason for none.
 
@@ -58,7 +61,10 @@ class SpinLadder:
 
     @cached_property
     def _verdict(self) -> _Verdict:
-        centres = _centres(self.points[-2].guess)
+        if (state := self.points[-2].guess) is None:
+            return _UNSOLVED
+        assert isinstance(state, State)
+        centres = _centres(state)
         if len(centres) != 2 or sum(centres) != self.multiplicities[-1] - 1:
             return _Verdict(
                 None,
@@ -67,7 +73,7 @@ class SpinLadder:
             )
         first = (centres[0] - centres[1]) // 2  # A lower spin would break Hund's rule.
         if np.isnan(self.energies[first:]).any():
-            return _Verdict(None, "There is no J, since a multiplicity has no solution.")
+            return _UNSOLVED
         coupling = -float(np.polyfit(self._squares[first:], self._heights[first:], 1)[0])
         intervals = self._intervals[first:]
         if abs(intervals - coupling).max() > _LANDE_SHARE * abs(coupling) + _NOISE:
@@ -120,10 +126,8 @@ class SpinLadder:
         return ax.figure
 
 
-def _centres(state: object) -> list[int]:
+def _centres(state: State) -> list[int]:
     """The numbers of unpaired electrons on each of a state's magnetic centres, the most first."""
-    if not isinstance(state, State):
-        return []
     populations = Populations(state.shells, overlap(state.shells, state.shells))
     is_magnetic = np.ones(state.layout.active, bool)
     is_magnetic[state.layout.partners[state.deltas[:, 0] < _MAGNETIC_DELTA]] = False

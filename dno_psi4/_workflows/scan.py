@@ -57,7 +57,7 @@ def scan(
     executor = checked_executor(executor)
     given = _read_molecules(molecules, as_typed=request.has_potentials)
     tell = partial(say, "DNO scan", progress)
-    batch = Batch(request, executor, tell, connect, "point")
+    batch = Batch(request, executor, tell, connect, ("point", "points"))
     entries = batch.solve(dict(enumerate(given, start=1)))
     points = list(map(point_of, entries))
     _summarize(points, tell)

@@ -40,7 +40,8 @@ def test_a_pi_radical_is_polarised_as_in_psi4s_unrestricted_solution():
     values = np.array([basis.compute_phi(*nucleus) for nucleus in nuclei])
     contact = np.einsum("am,mn,an->a", values, matrix, values)
     assert couplings == pytest.approx(contact * [323.13, 4469.9, 4469.9], rel=0.03)
-    psi4.core.clean_options()  # A later call needs none of those that the energy had.
+    psi4.core.clean_options()  # A later call keeps the energy's basis set and grid.
+    psi4.set_options({"dft_spherical_points": 6})
     assert dno_psi4.spin_density(plain).at(nuclei) == pytest.approx(contact, rel=0.03)
 
 

@@ -39,13 +39,14 @@ def test_unequal_spins_are_coupled_above_their_difference_and_a_ladder_resumes(c
 
 
 @pytest.mark.parametrize(
-    ("geometry", "reason"),
-    [("0 4\n" + chain(3, 2.5), "on two centres"), ("0 3\nH\nH 1 0.8", "on two centres")],
-    ids=["three centres", "a bond"],
+    "geometry",
+    ["0 4\n" + chain(3, 2.5), "0 3\nF\nH 1 0.92"],
+    ids=["three centres", "a closed shell"],
 )
-def test_there_is_no_j_without_two_centres(geometry, reason):
+def test_there_is_no_j_without_two_centres(geometry, output):
     ladder = dno_psi4.spin_ladder("dno-b3lyp", geometry, dno_starts=1, progress=False)
-    with pytest.warns(DNOWarning, match=reason):
+    assert "failed" not in output()
+    with pytest.warns(DNOWarning, match="on two centres"):
         assert ladder.coupling is None
     assert len(ladder.plot().axes[0].lines) == 1
 
