@@ -9,7 +9,7 @@ from systems import ROOT, appears, needs_ddx, needs_modern_psi4
 
 SMALL_DIMER = """
 import psi4, dno_psi4
-method, highest = "dno-b3lyp/6-31g", 3
+method, highest, metals, bridge = "dno-b3lyp/6-31g", 3, [0, 1], 2
 psi4.set_options({"dno_starts": 1, "dft_radial_points": 30, "dft_spherical_points": 50})
 dimer = lambda m: psi4.geometry(f"0 {m}\\nLi 0 0 -2.7\\nLi 0 0 2.7\\nHe 0 4 0")
 """

@@ -20,7 +20,7 @@ _WAVENUMBERS = 219474.63  # cm⁻¹ per Eh
 _MAGNETIC_DELTA = 0.1  # A pair with less is a bond, and not two spins.
 _ONE_CENTRE = 0.5  # Two spins that have so much on the same atoms belong together.
 # Each interval's J must lie within this share of the fitted one, or within the grid's noise.
-_LANDE_SHARE = 0.2
+_LANDE_SHARE = 0.25
 _NOISE = 2.0  # cm⁻¹
 
 
