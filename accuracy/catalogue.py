@@ -4,18 +4,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from . import (
-    acenes,
-    deeperwin,
-    equilibria,
-    gaps,
-    gscdb,
-    hydrogen,
-    paths,
-    porphyrins,
-    quest,
-    splittings,
-)
+from . import acenes, deeperwin, equilibria, gaps, gscdb, hydrogen, paths, porphyrins, quest
 
 
 class Entry(NamedTuple):
@@ -111,7 +100,6 @@ HELD_OUT = {
     "mobh": _complexes("barriers of closed-shell complexes", "MOBH28"),
     "tmb": _complexes("barriers of catalysts", "TMB11"),
     "rost": _complexes("reactions of open-shell complexes", "ROST61"),
-    "splittings": Entry("VSS-452 vertical spin splittings", splittings, {"count": 20}),
     "spin-states": Entry(
         "spin-state gaps of metal porphyrins", porphyrins, {"complexes": ("MnP", "FeP", "FePOH")}
     ),

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from systems import energy, needs_modern_psi4, pyscf_energy
 
-from accuracy import fit, gscdb, porphyrins, splittings
+from accuracy import fit, gscdb, porphyrins
 from accuracy.__main__ import main
 from accuracy.compute import FITTED, RECOMMENDED, SEARCHES, Results, _solve
 from accuracy.sets import KCAL_PER_MOL, PEER, DataSet, Row, Species
@@ -140,14 +140,3 @@ def test_the_porphyrins_gaps_are_read_with_their_spins(tmp_path):
     assert gap.reference == 7
     found = [(weight, species.geometry) for weight, species in gap.weights]
     assert found == [(-1, "0 5\nFe 0 0 0"), (1, "0 3\nFe 0 0 0")]
-
-
-def test_a_splitting_is_the_highest_spin_less_a_pure_lowest(tmp_path):
-    data = tmp_path / "dfa_recommender/data"
-    (data / "optgeos/VSS-452").mkdir(parents=True)
-    rows = ["name,spin,charge,b3lyp-ls-ss,dlpno-CCSD_T.vertsse", "pure,5,2,0,-50", "mixed,4,3,1,-9"]
-    (data / "VSS-452.csv").write_text("\n".join(rows))
-    (data / "optgeos/VSS-452/pure.xyz").write_text("1\nany comment\nFe 0 0 0\n")
-    (row,) = splittings.read(tmp_path, "def2-svp", count=2).rows
-    found = [(weight, species.geometry) for weight, species in row.weights]
-    assert (found, row.reference) == ([(1, "2 5\nFe 0 0 0"), (-1, "2 1\nFe 0 0 0")], -50)
