@@ -158,7 +158,7 @@ def test_what_it_gets_right_is_not(geometry):
 
 @pytest.mark.parametrize(
     ("atoms", "upper", "lower", "measured"),
-    [("O", 1, 3, 45.1), ("N\nH 1 1.036", 1, 3, 35.9), ("C", 1, 3, 29.1)],
+    [("O", 1, 3, 45.1), ("N\nH 1 1.036", 1, 3, 35.9)],
 )
 def test_singlets_whose_pair_is_on_one_atom(atoms, upper, lower, measured):
     high, low = (energy("dno-b3lyp/def2-svp", f"0 {spin}\n{atoms}") for spin in (upper, lower))

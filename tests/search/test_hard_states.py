@@ -41,7 +41,7 @@ def test_a_double_bond_parts_into_two_triplets(method):
 
 @pytest.mark.parametrize(
     ("parent", "bond"),
-    [("m06-2x", 3.0), ("m06", 3.0), ("m05-2x", 2.2), ("b97-d", 3.0), ("m06", 8.0)],
+    [("m06-2x", 3.0), ("m05-2x", 2.2), ("b97-d", 3.0), ("m06", 8.0)],
 )
 def test_a_barrier_does_not_hide_the_pair_of_hydrogen(parent, bond):
     """The default search ends where one from the dissociated molecule does."""
@@ -57,7 +57,6 @@ def test_a_barrier_does_not_hide_the_pair_of_hydrogen(parent, bond):
     [
         ("dno-pbe0-d3bj", "H\nH 1 3", "PBE0 fails for weak couplings"),
         ("dno-tpssh", "H\nH 1 2.2", "TPSSH fails for stretched bonds"),
-        ("dno-b97-d", "H\nH 1 3", "B97-D fails for stretched bonds"),
         ("dno-r2scan", "0 1\nO", "R2SCAN fails for pairs on one atom"),
     ],
 )

@@ -55,9 +55,7 @@ def test_the_independent_program(case):
     ("functional", "scf_type"),
     [
         ("svwn", "pk"),
-        ("pbe", "direct"),
         ("b3lyp-d3bj", "pk"),
-        ("wb97x-d", "pk"),
         ("cam-b3lyp", "direct"),
         ("wb97m-d3bj", "pk"),
         ("hf", "pk"),

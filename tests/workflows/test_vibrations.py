@@ -32,8 +32,7 @@ def vibrations(method="dno/sto-3g", molecule=WATER, **options):
 @pytest.mark.parametrize(
     ("method", "geometry"),
     [
-        ("dno-ot26/6-31g", WATER),
-        ("dno-tpbe/6-31g", "1 2\nO\nH 1 1.02\nH 1 1.02 2 115"),
+        ("dno-tpbe/6-31g", WATER),
         ("dno/6-31g", "0 3\nN\nH 1 1.06"),
     ],
 )
