@@ -1,5 +1,6 @@
 """Density functionals from the Libxc inside Psi4."""
 
+import threading
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,6 +14,8 @@ from .compat import core
 _VARIABLES = ("RHO_A", "RHO_B", "GAMMA_AA", "GAMMA_AB", "GAMMA_BB")
 _WITH_TAU = {3: ("RHO_A", "GAMMA_AA", "TAU_A"), 7: (*_VARIABLES, "TAU_A", "TAU_B")}
 POINTS = 96  # The core asks for so many at a time.
+# A SuperFunctional returns its own buffers, and Python may switch threads before they are copied.
+_BUFFERS = threading.Lock()
 # Libxc's flags, with what a functional is like if one is missing or, for the second table, present.
 _NEEDED = {
     1: "has a potential but no energy to minimise",
@@ -83,11 +86,12 @@ def _through_psi4(closed: Any, polarized: Any, variables: Array) -> Array:
     """(1 + rows, points): the energy per volume and its derivatives by the variables."""
     names, points = _WITH_TAU[len(variables)], variables.shape[1]
     given = dict(zip(names, map(core.Vector.from_array, variables), strict=True))
-    found = (closed if len(variables) == 3 else polarized).compute_functional(given, points)
     keys = ("V", *(f"V_{name}" for name in names))
-    results = np.array(
-        [found[key].np[:points] if key in found else np.zeros(points) for key in keys]
-    )
+    with _BUFFERS:
+        found = (closed if len(variables) == 3 else polarized).compute_functional(given, points)
+        results = np.array(
+            [found[key].np[:points] if key in found else np.zeros(points) for key in keys]
+        )
     results[[key.startswith("V_TAU") for key in keys]] *= 2  # Psi4 halves them.
     return results
 

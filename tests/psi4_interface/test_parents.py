@@ -2,6 +2,9 @@
 
 import itertools
 import re
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import psi4
@@ -31,6 +34,18 @@ def with_exchange(name):
 def test_an_old_psi4_is_refused():
     with pytest.raises(psi4.ValidationError, match=r"needs Psi4 1\.9"):
         energy("dno-b3lyp/6-31g", STRETCHED)
+
+
+@needs_modern_psi4
+def test_threads_that_evaluate_through_psi4_get_their_own_values(request):
+    own = [psi4.driver.dft.build_superfunctional("pw6b95", r, 96)[0] for r in (True, False)]
+    given = [scale * libxc._samples()[1] for scale in np.linspace(1, 2, 200)]
+    evaluate = partial(libxc._through_psi4, *own)
+    expected = list(map(evaluate, given))
+    request.addfinalizer(partial(sys.setswitchinterval, sys.getswitchinterval()))
+    sys.setswitchinterval(1e-6)
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_array_equal(list(pool.map(evaluate, given)), expected)
 
 
 @needs_modern_psi4
