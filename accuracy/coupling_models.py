@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .sets import WAVENUMBERS
+
 BASIS = "def2-tzvp"
-_WAVENUMBERS = 219474.63  # cm⁻¹ per Eh
 
 
 class Model(NamedTuple):
@@ -63,7 +64,7 @@ def reference(model: Model) -> float:
             cas = mcscf.CASSCF(scf, active, (int(active / 2 + spin), int(active / 2 - spin)))
             cas.fix_spin_(ss=spin * (spin + 1)).run(conv_tol=1e-9)
             energies.append(cas.e_tot + mrpt.NEVPT(cas).kernel())
-    return float(-_WAVENUMBERS * np.diff(energies)[0] / np.diff(spins * (spins + 1))[0])
+    return float(-WAVENUMBERS * np.diff(energies)[0] / np.diff(spins * (spins + 1))[0])
 
 
 if __name__ == "__main__":

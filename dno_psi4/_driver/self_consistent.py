@@ -48,9 +48,11 @@ from .._theory.hybrid import HybridRepulsion
 from .._theory.one_electron import OneElectron, density_matrix
 from .._theory.pair_model import HighSpin
 from .._theory.semilocal import SemilocalIntegral
+from .._theory.spin_function import MOST_FUNCTIONS
+from .._theory.spin_space import dimension
 from .._theory.state import State
 from .._theory.term import Level, Term
-from .._theory.valence import choose_layout
+from .._theory.valence import choose_layout, is_transition_metal
 from . import battery, diagnostics
 from .method import Found, Method, Problem
 from .origin import Origin
@@ -118,8 +120,13 @@ class SelfConsistentMethod(Method):
 
     def demand(self, beside: int, afterwards: int) -> Demand:
         shells, k = self.system.shells, self.system.shells.functions
-        n = min(self.model.layout.occupied + MEMORY.spare_orbitals, k)
-        vectors = 3 * min(KRYLOV.most_vectors, n * k) * n * k
+        layout = self.model.layout
+        metals = sum(map(is_transition_metal, shells.atomic_numbers.tolist()))
+        spins = min(MEMORY.spins_per_metal * metals, MEMORY.most_spins)
+        broken = max(spins - layout.open, 0) // 2
+        n = min(layout.occupied + max(MEMORY.spare_orbitals, 3 * broken), k)  # with their halves
+        size = n * k + min(dimension(layout.open + 2 * broken, layout.open), MOST_FUNCTIONS)
+        vectors = 3 * min(KRYLOV.most_vectors, size) * size
         half = UNSTORED_ROWS * (k + n) * (n if afterwards else MEMORY.estimated_orbitals)
         solver = MEMORY.matrices * k**2 + MEMORY.grid_per_atom * len(shells.geometry)
         solver += beside + max(vectors, afterwards + half)
@@ -254,9 +261,11 @@ class SelfConsistentMethod(Method):
         hamiltonian, state = point.surface.hamiltonian, wavefunction.state_of(wfn)
         if (solvation := point.surface.solvation) is not None:
             hamiltonian = hamiltonian + solvation.reaction(density_matrix(point.trial)).potential
-        matrices = np.array(wfn.Ca().np[:, state.layout.occupied :]), hamiltonian, fock
-        grids = self._grids if state.layout.twice_spin else ()
-        kept = Polarization(self.system.bare(), self._parent, problem.plan, grids, state, *matrices)
+        kept = None
+        if state.layout.twice_spin:
+            matrices = np.array(wfn.Ca().np[:, state.layout.occupied :]), hamiltonian, fock
+            setting = self.system.bare(), self._parent, problem.plan, self._grids
+            kept = Polarization(*setting, state, *matrices)
         wavefunction.keep_polarization(wfn, kept)
         wavefunction.keep_results(wfn, point.value, None)
         wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})

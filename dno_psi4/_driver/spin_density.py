@@ -50,12 +50,12 @@ Those of atoms beyond neon can be far too large. The spin populations are not af
 
 @dataclass(frozen=True, eq=False)
 class Polarization:
-    """What a wavefunction keeps, so that its spin density can be computed when first asked for."""
+    """What a radical's wavefunction keeps, so that its spin density can be computed later."""
 
     system: System
     parent: Parent
     plan: Plan
-    grids: Sequence[Sequence[Piece]]  # the fine and the coarse one. A singlet needs neither.
+    grids: Sequence[Sequence[Piece]]  # the fine and the coarse one
     state: State
     virtuals: Array  # (K, V)
     hamiltonian: Array  # (K, K): the core Hamiltonian, with any solvent's potential
@@ -65,8 +65,6 @@ class Polarization:
     def matrix(self) -> Array:
         """(K, K): the spin density matrix for M = S."""
         system, by_spin = self.system, orbitals_by_spin(self.state)
-        if self.state.layout.twice_spin == 0:
-            return np.zeros_like(self.fock)
         model = Unrestricted.of(*(orbitals.shape[1] for orbitals in by_spin))
         with scf_options(system), threads(self.plan.threads), ExitStack() as stack:
             hybrid, plain = integrals.build_hybrid(system, self.plan, self.parent.operator, stack)
@@ -92,8 +90,10 @@ def check(is_self_consistent: bool) -> None:
 def matrix_of(wfn: Any) -> Array:
     """(K, K): the wavefunction's polarised spin density matrix."""
     check(wavefunction.state_of(wfn).self_consistent)
+    if (polarization := wavefunction.polarization_of(wfn)) is None:  # a singlet
+        return np.zeros_like(wavefunction.overlap_of(wfn))
     try:
-        return wavefunction.polarization_of(wfn).matrix
+        return polarization.matrix
     except NoConvergence as error:
         raise NotConvergedError(str(error), KRYLOV.most_vectors, wfn) from None
 

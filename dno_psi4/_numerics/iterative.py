@@ -21,12 +21,9 @@ def _lanczos(point: Point, rough: bool) -> Iterator[tuple[Quadratic, Array]]:
     """
     apply = partial(point.hessian_products, rough=rough)
     space = Subspace(apply, point.gradient.size, point.precondition)
-    new = space.outside(point.gradient[None])
-    length = new[2][0]
-    while new[2][0] > 0 and space.used < space.capacity:
-        space.extend(*new)
-        new, (curvatures, modes) = space.outside(space.products[-1:]), space.eigenpairs()
-        yield Quadratic(curvatures, length * modes[0], space.basis.T @ modes), new[2] * modes[-1]
+    for length, rest in space.lanczos(point.gradient):
+        curvatures, modes = space.eigenpairs()
+        yield Quadratic(curvatures, length * modes[0], space.basis.T @ modes), rest * modes[-1]
 
 
 @dataclass

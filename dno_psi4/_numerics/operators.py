@@ -1,13 +1,9 @@
 """The lowest mode and a rough inverse of a symmetric operator that is known by its products."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._arrays import Array
-from .subspace import Subspace
-
-Operator = Callable[[Array], Array]
+from .subspace import Operator, Subspace
 
 _EXHAUSTED = 1e-10  # A Krylov space whose next vector is shorter holds the exact mode.
 
@@ -15,10 +11,9 @@ _EXHAUSTED = 1e-10  # A Krylov space whose next vector is shorter holds the exac
 def lowest_vector(apply: Operator, size: int, most_products: int) -> Array:
     """(size,): the lowest eigenvector as far as Lanczos's method gets, from a random start."""
     space = Subspace(lambda vectors: np.array(list(map(apply, vectors))), size)
-    new = space.outside(np.random.default_rng(0).standard_normal((1, size)))
-    while space.used < min(size, most_products) and new[2][0] > _EXHAUSTED:
-        space.extend(*new)
-        new = space.outside(space.products[-1:])
+    for _, rest in space.lanczos(np.random.default_rng(0).standard_normal(size)):
+        if space.used == most_products or rest <= _EXHAUSTED:
+            break
     return space.eigenpairs()[1][:, 0] @ space.basis
 
 

@@ -45,10 +45,12 @@ class Curvature(Protocol):
 
     def coarse(self) -> "Curvature | None": ...
 
-    def hessian_products(self, vectors: Array, rough: bool = False) -> Array: ...
+    def hessian_products(self, vectors: Array, rough: bool = False) -> Array:
+        """The Hessian times a block of vectors (b, size). If `rough`, five digits are enough."""
+        ...
 
 
-class Point(FirstOrderPoint, Protocol):
+class Point(FirstOrderPoint, Curvature, Protocol):
     """A point that also has second derivatives."""
 
     def coarse(self: P) -> P | None:
@@ -60,7 +62,3 @@ class Point(FirstOrderPoint, Protocol):
         ...
 
     def hessian(self) -> Array: ...
-
-    def hessian_products(self, vectors: Array, rough: bool = False) -> Array:
-        """The Hessian times a block of vectors (b, size). If `rough`, five digits are enough."""
-        ...

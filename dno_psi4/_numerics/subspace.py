@@ -1,13 +1,13 @@
 """A growing subspace of a symmetric operator, on which every iterative solver is built."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._arrays import Array, symmetric_part
 from .parameters import KRYLOV
 
-Operator = Callable[[Array], Array]  # from vectors (b, size) to their products (b, size)
+Operator = Callable[[Array], Array]  # a linear map
 
 
 class NoConvergence(Exception):
@@ -17,9 +17,8 @@ class NoConvergence(Exception):
 class Subspace:
     """A subspace whose basis is orthonormal, in the metric P⁻¹ of any preconditioner P."""
 
-    def __init__(
-        self, apply: Operator, size: int, precondition: Callable[[Array], Array] | None = None
-    ) -> None:
+    def __init__(self, apply: Operator, size: int, precondition: Operator | None = None) -> None:
+        """`apply` takes a block of vectors (b, size), and `precondition` one vector (size,)."""
         self._apply, self._precondition, self.used = apply, precondition, 0
         self.capacity = min(KRYLOV.most_vectors, size)
         self._basis, self._products = np.empty((2, self.capacity, size))
@@ -70,6 +69,18 @@ class Subspace:
         # Rough products are not quite symmetric.
         rows = (self._products[block] @ self.basis.T + self._basis[block] @ self.products.T) / 2
         self._matrix[block, : self.used], self._matrix[: self.used, block] = rows, rows.T
+
+    def lanczos(self, start: Array) -> Iterator[tuple[float, float]]:
+        """Grows into the Krylov space of a vector (size,), until it is invariant or full.
+
+        After each step it yields the norms of that vector and of the next one to be added.
+        """
+        new = self.outside(start[None])
+        length = float(new[2][0])
+        while new[2][0] > 0 and self.used < self.capacity:
+            self.extend(*new)
+            new = self.outside(self.products[-1:])
+            yield length, float(new[2][0])
 
     def restart(self, kept: Array) -> None:
         """Shrinks to the span of some combinations (used, ·) of the basis."""

@@ -23,6 +23,9 @@ class _Memory:
     """Sizes count doubles."""
 
     spare_orbitals: int = 8  # for pairs that open
+    # Metals are expected to have so many spins, of which all but the open shells lie in pairs.
+    spins_per_metal: int = 5
+    most_spins: int = 20
     matrices: int = 60  # of K × K, in the solver and the wavefunction
     jk_matrices: int = 150  # more, with Psi4's JK object
     estimated_orbitals: int = 16  # whose integrals rank the search's starts

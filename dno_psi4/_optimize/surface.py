@@ -21,7 +21,7 @@ from .._theory.energy import DNO_TERMS
 from .._theory.layout import Layout
 from .._theory.pair_model import HighSpin, PairModel
 from .._theory.solvation import Solvation, solvation_in
-from .._theory.spin_function import SpinFunction
+from .._theory.spin_function import SpinFunction, SpinHessian
 from .._theory.state import State
 from .._theory.term import Derivatives, Level, Term, total
 from .._theory.trial import Change, Trial
@@ -266,7 +266,7 @@ class SurfacePoint:
         if self.spin is not None:
             own = slice(self._first_of_spin, None)
             for row, vector in zip(products, vectors, strict=True):
-                row[own] += self.spin.hessian_product(self.couplings, vector[own])
+                row[own] += self._spin_hessian.product(vector[own])
         return np.array(products)
 
     def hessian(self) -> Array:
@@ -284,12 +284,17 @@ class SurfacePoint:
         if self.spin is None:
             return self._preconditioner.solve(vector, self.free)
         rest, of_spin = np.split(vector, [self._first_of_spin])
-        of_spin = self.spin.precondition(self.couplings, of_spin)
+        of_spin = self._spin_hessian.precondition(of_spin)
         return np.r_[self._preconditioner.solve(rest, self.free), of_spin]
 
     def release(self) -> None:
         """Frees the preconditioner, the one large thing that a point holds."""
         self._preconditioner = None
+
+    @cached_property
+    def _spin_hessian(self) -> SpinHessian:
+        assert self.spin is not None
+        return self.spin.hessian(self.couplings)
 
     @cached_property
     def _well_conditioned(self) -> bool:

@@ -17,6 +17,7 @@ from .._numerics.linear import solve
 from .._theory.state import State
 from .._theory.term import Level, Term, total
 from .._theory.trial import Change, Trial
+from .._theory.unrestricted import Unrestricted
 
 _TOLERANCE = 2e-6  # of the residual. The density at a nucleus needs far more than the populations.
 _LEAST_OCCUPATION = 1e-8
@@ -53,7 +54,8 @@ def polarized(
         return SpinDensity(own, 0.0)
     levels = (np.sum(orbitals * (fock @ orbitals), axis=0) for orbitals in (virtuals, closed))
     gaps = np.subtract.outer(*levels).clip(_LEAST_GAP)
-    energy = _Energy(trial, terms, virtuals, gaps, orbitals_by_spin(state)[0].shape[1])
+    assert isinstance(trial.model, Unrestricted)
+    energy = _Energy(trial, terms, virtuals, gaps, trial.model.alpha)
     (step,), (image,) = solve(energy, -energy.gradient[None], _TOLERANCE)
     rotation = step.reshape(gaps.shape)
     angle = np.linalg.norm(rotation, 2) if step @ image >= 0 else np.inf

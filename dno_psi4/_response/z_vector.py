@@ -74,7 +74,7 @@ def relaxed_density(point: SurfacePoint, result: Result) -> RelaxedDensity:
     assert gradient is not None
     if result.added is not None:
         added_fock = orbitals.T @ result.added.orbitals
-        right = -point.to_coordinates(added_fock, result.added.amplitudes)
+        right = -point.to_coordinates(added_fock, result.added.variables)
         (z,), _ = solve(point, right[None], _TOLERANCE)
         generator, amplitude_change = point.from_coordinates(z)
         change = orbitals @ generator[:, : occupied.shape[1]]

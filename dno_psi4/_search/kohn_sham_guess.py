@@ -36,23 +36,29 @@ def point(
 ) -> SurfacePoint:
     """The start from a guess. That of another spin may keep its unpaired electrons."""
     own = surface.model.layout
-    if isinstance(guess, State) and guess.layout.same_electrons(own):
+    if not isinstance(guess, State):
+        return surface.point(own, _lowest(guess, own.reference, project), np.zeros(0))
+    if guess.layout.same_electrons(own):
         return _continued(surface, guess, project, starts.most_pairs)
-    if isinstance(guess, State):
-        guess = guess.uncoupled()
-    given = guess.orbitals[:, : own.reference]
-    orbitals = project(guess.shells, given, np.ones(given.shape[1]))
-    if isinstance(guess, State) and given.shape[1] < own.reference:
-        occupations = np.pad(guess.density.occupations, (0, orbitals.shape[1] - given.shape[1]))
+    guess = guess.uncoupled()
+    orbitals = _lowest(guess, own.reference, project)
+    if (given := guess.layout.occupied) < own.reference:
+        occupations = np.pad(guess.density.occupations, (0, orbitals.shape[1] - given))
         orbitals = aufbau(surface, starts.fields, orbitals, occupations)
     filled = surface.point(own, orbitals, np.zeros(0))
-    if not isinstance(guess, State) or guess.layout.electrons != own.electrons:
+    if guess.layout.electrons != own.electrons:
         return filled
     orbitals = project(guess.shells, guess.orbitals, guess.density.occupations)
     other = starts.recoupled(guess, orbitals)
     if other is None or other.value > filled.at(Level.SEARCH).value:
         return filled
     return other
+
+
+def _lowest(guess: State | OrderedOrbitals, count: int, project: Projection) -> Array:
+    """All orbitals here (K, M), which begin with up to `count` of the guess's."""
+    given = guess.orbitals[:, :count]
+    return project(guess.shells, given, np.ones(given.shape[1]))
 
 
 def _continued(surface: Surface, guess: State, project: Projection, most: int) -> SurfacePoint:

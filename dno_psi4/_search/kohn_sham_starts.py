@@ -103,7 +103,10 @@ class Starts:
         return any(map(is_transition_metal, self.surface.shells.atomic_numbers.tolist()))
 
     def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
-        """Starts made by pairing anew, by the `most` cheapest transfers, and from higher spins."""
+        """Starts made by pairing anew and by the `most` cheapest transfers.
+
+        Those from higher spins follow, unless a metal has had them in `from_high_spins`.
+        """
         orbitals, electrons = _leading(best.state(), best.orbitals)
         leading = self._determinant(orbitals, electrons) if best.amplitudes.size else best
         high_spin, fields = leading.surface.model.layout, self.fields

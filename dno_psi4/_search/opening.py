@@ -29,9 +29,8 @@ def without_idle_pairs(point: SurfacePoint) -> tuple[str, SurfacePoint]:
 
 def without_needless_joins(point: SurfacePoint) -> SurfacePoint:
     """A minimum with two open shells in place of each joined pair that gains nothing."""
-    singlet_weights = 1 - Cumulant.of(point.density).triplet_weights
-    cosines = 1 - 2 * point.amplitudes[:, 0] ** 2
-    gains = singlet_weights * cosines**2 * JOINING.repulsion / 4
+    cumulant = Cumulant.of(point.density)
+    gains = (1 - cumulant.triplet_weights) * cumulant.cosines**2 * JOINING.repulsion / 4
     ranks = np.argsort(np.argsort(gains))
     parting = (gains < JOINING.least_gain) & (ranks < point.surface.model.layout.joined)
     return _parted(point, parting) if parting.any() else point

@@ -45,14 +45,14 @@ class Cumulant(Densities):
     def __init__(self, layout: Layout, amplitudes: Array, correlations: Array | None) -> None:
         super().__init__(layout, amplitudes)
         self._correlations, self.partners = correlations, layout.partners
-        (i, a), self._cos = self.partners.T, 1 - 2 * amplitudes.ravel() ** 2
+        (i, a), self.cosines = self.partners.T, 1 - 2 * amplitudes.ravel() ** 2
         self.triplet_weights: Array = np.zeros(layout.pairs)  # p
         if correlations is not None:
             self.triplet_weights = (6 + correlations[i, a] + correlations[a, i]) / 8
-        self._excess = (1 - self.triplet_weights) * self._cos  # w_i − 1
+        self._excess = (1 - self.triplet_weights) * self.cosines  # w_i − 1
         self._x = 1 - self._excess**2
-        self._h = self._x * (2 - self._x) * (1 - self._cos**2 / 8)
-        self._f = (1 - self._cos**2) * (2 + self._cos**2) / 2
+        self._h = self._x * (2 - self._x) * (1 - self.cosines**2 / 8)
+        self._f = (1 - self.cosines**2) * (2 + self.cosines**2) / 2
         active = 1 + self._on_orbitals(self._excess, 0, -self._excess)
         self.occupations = np.r_[np.full(layout.closed, 2), active]
 
@@ -122,7 +122,7 @@ class Cumulant(Densities):
 
     def pull_back(self, by: Weights) -> Array:
         """A function's derivatives by the amplitudes and any correlations, from the weights'."""
-        (i, a), p, x, cos = self.partners.T, self.triplet_weights, self._x, self._cos
+        (i, a), p, x, cos = self.partners.T, self.triplet_weights, self._x, self.cosines
         coulomb, exchange = 2 * symmetric_part(by.cumulant)
         own, shared, hopping = (coulomb[i, i] + coulomb[a, a]) / 2, coulomb[i, a], exchange[i, a]
         by_x = (own - 2 * shared + hopping) / 4
@@ -142,11 +142,11 @@ class Cumulant(Densities):
 
     def pull_back_occupations(self, weights: Array) -> Array:
         by_excess = np.subtract(*weights[self.layout.members.T])
-        return self._variables(by_excess * (1 - self.triplet_weights), -by_excess * self._cos)
+        return self._variables(by_excess * (1 - self.triplet_weights), -by_excess * self.cosines)
 
     def occupation_change(self, step: Array) -> Array:
         d_cos, d_p = self._changes(step)
-        change = (1 - self.triplet_weights) * d_cos - self._cos * d_p
+        change = (1 - self.triplet_weights) * d_cos - self.cosines * d_p
         return np.r_[np.zeros(self.layout.closed), self._on_orbitals(change, 0, -change)]
 
     def occupation_response(self, weights: Array, step: Array) -> Array:

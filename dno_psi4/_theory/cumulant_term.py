@@ -43,7 +43,7 @@ class CumulantTerm(Term):
         self, trial: Trial, changes: Sequence[Change], rough: bool = False
     ) -> list[Derivatives]:
         own = Cumulant.of(trial.density)
-        after = (trial.variables_after(1j * _STEP * change.amplitudes) for change in changes)
+        after = (trial.variables_after(1j * _STEP * change.variables) for change in changes)
         moved = [Cumulant.of(trial.model.at(*variables)) for variables in after]
         by_field = zip(own.weights, *(density.weights for density in moved), strict=True)
         weights = Weights(*(jet(value, np.imag(rest) / _STEP) for value, *rest in by_field))

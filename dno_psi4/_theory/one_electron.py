@@ -31,7 +31,7 @@ def density_matrix(trial: Trial) -> Array:
 
 def density_change(trial: Trial, change: Change) -> Array:
     """(K, K): the first-order change of the density matrix."""
-    changed = trial.orbitals * trial.density.occupation_change(change.amplitudes)
+    changed = trial.orbitals * trial.density.occupation_change(change.variables)
     changed += 2 * change.orbitals * trial.density.occupations
     return symmetric_part(changed @ trial.orbitals.T)
 
@@ -48,8 +48,8 @@ def expectation_response(
     """The first-order change of `expectation_derivatives`, for a fixed operator (K, K)."""
     density = trial.density
     by_orbital = operator @ change.orbitals * density.occupations
-    by_orbital += applied * density.occupation_change(change.amplitudes)
+    by_orbital += applied * density.occupation_change(change.variables)
     by_amplitude = density.pull_back_occupations(2 * np.sum(change.orbitals * applied, axis=0))
     levels = np.sum(trial.orbitals * applied, axis=0)
-    by_amplitude += density.occupation_response(levels, change.amplitudes)
+    by_amplitude += density.occupation_response(levels, change.variables)
     return Derivatives(2 * by_orbital, by_amplitude)

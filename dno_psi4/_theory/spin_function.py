@@ -5,15 +5,17 @@ the right halves. The energy depends on them through the correlations C_st = 4�
 derivatives by those are the couplings (N, N), in Eh, of a Heisenberg Hamiltonian H = Σ J_st C_st.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._numerics.operators import Operator, lowest_vector, rough_inverse
+from .._numerics.operators import lowest_vector, rough_inverse
+from .._numerics.subspace import Operator
 from .layout import Layout
 from .spin_space import SpinSpace, dimension, spin_space
 
@@ -23,6 +25,13 @@ _LANCZOS_PRODUCTS = 40  # A start need only have the right spin on each atom.
 # products would resolve the spectrum more finely than that.
 _LEAST_CURVATURE = 0.02
 _CHEBYSHEV_PRODUCTS = 6
+
+
+class SpinHessian(NamedTuple):
+    """The Hessian of ⟨H⟩ in a spin function's coordinates."""
+
+    product: Operator
+    precondition: Operator
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +64,8 @@ class Block:
         """H within this block, but for a constant."""
         return partial(self.space.apply, 4 * couplings[np.ix_(self.spins, self.spins)])
 
-    def hessian(self, couplings: Array) -> tuple[Operator, float]:
-        """The Hessian of ⟨H⟩ in the coordinates, and a bound on its eigenvalues."""
+    def hessian(self, couplings: Array) -> tuple[Operator, Operator]:
+        """The Hessian of ⟨H⟩ in the coordinates, and roughly its inverse, once raised a little."""
         apply = self.hamiltonian(couplings)
         energy = self.vector @ apply(self.vector)
         highest = 2 * abs(couplings[np.ix_(self.spins, self.spins)]).sum()
@@ -64,7 +73,12 @@ class Block:
         def product(step: Array) -> Array:
             return 2 * (self.coordinates(apply(self.tangent(step))) - energy * step)
 
-        return product, 2 * float(highest - energy)
+        def inverse(vector: Array) -> Array:
+            low = _LEAST_CURVATURE
+            limits = low, 2 * float(highest - energy) + 2 * low, _CHEBYSHEV_PRODUCTS
+            return rough_inverse(lambda x: product(x) + low * x, vector, *limits)
+
+        return product, inverse
 
     def after(self, singlet: "Block") -> "Block":
         """The product of a singlet and this block, as one block."""
@@ -130,19 +144,9 @@ class SpinFunction:
         parts = (b.coordinates(b.hamiltonian(couplings)(b.vector)) for b in self.blocks)
         return 2 * np.concatenate(list(parts))
 
-    def hessian_product(self, couplings: Array, step: Array) -> Array:
-        """(size,): the Hessian of ⟨H⟩ times a step."""
-        return np.concatenate([b.hessian(couplings)[0](part) for b, part in self._parts(step)])
-
-    def precondition(self, couplings: Array, vector: Array) -> Array:
-        """(size,): roughly the inverse of that Hessian, raised a little, times a vector."""
-
-        def inverse(block: Block, part: Array) -> Array:
-            (product, highest), low = block.hessian(couplings), _LEAST_CURVATURE
-            limits = low, highest + 2 * low, _CHEBYSHEV_PRODUCTS
-            return rough_inverse(lambda x: product(x) + low * x, part, *limits)
-
-        return np.concatenate([inverse(*each) for each in self._parts(vector)])
+    def hessian(self, couplings: Array) -> SpinHessian:
+        products, inverses = zip(*(block.hessian(couplings) for block in self.blocks), strict=True)
+        return SpinHessian(partial(self._by_block, products), partial(self._by_block, inverses))
 
     def lowest(self, couplings: Array) -> "SpinFunction":
         """The ground state of H within each block."""
@@ -186,6 +190,10 @@ class SpinFunction:
             one, other = max(fitting, key=lambda b: closeness[np.ix_(b[0].spins, b[1].spins)].max())
             blocks = [other.after(one) if b is other else b for b in blocks if b is not one]
         return SpinFunction((*blocks, *fixed))
+
+    def _by_block(self, operators: Sequence[Operator], vector: Array) -> Array:
+        parts = zip(operators, self._parts(vector), strict=True)
+        return np.concatenate([apply(part) for apply, (_, part) in parts])
 
     def _zeros(self) -> Array:
         return np.zeros((sum(len(block.spins) for block in self.blocks),) * 2)

@@ -53,6 +53,11 @@ class State:
         return np.pad(self.cumulant.spin_matrix, (self.layout.closed, 0))
 
     @property
+    def halves(self) -> Array:
+        """(K, N): the orbitals of the spins. Each pair has two, as if it were broken."""
+        return self.orbitals[:, self.layout.closed :] @ self.cumulant.halves
+
+    @property
     def is_outdated(self) -> bool:
         """Whether it was stored before version 0.5, with spins aligned that are now coupled."""
         is_aligned = self.self_consistent and self.high_spin is HighSpin.CONSISTENT

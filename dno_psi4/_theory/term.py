@@ -28,7 +28,7 @@ class Derivatives(NamedTuple):
     """An energy's derivatives by the electronic variables, in Eh."""
 
     orbitals: Array  # (K, n): by the orbital coefficients, with no constraint on them
-    amplitudes: Array  # (v,): by the pair model's variables, which end in any spin correlations
+    variables: Array  # (v,): by the amplitudes, and then by any spin correlations
 
 
 class NuclearGradient(NamedTuple):

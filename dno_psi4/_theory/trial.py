@@ -20,7 +20,7 @@ class Change(NamedTuple):
     """A displacement of a trial state. It need not keep the orbitals orthonormal."""
 
     orbitals: Array  # (K, n)
-    amplitudes: Array  # (v,): of the pair model's variables, which end in any spin correlations
+    variables: Array  # (v,): of the amplitudes, and then of any spin correlations
 
 
 @dataclass(eq=False)
@@ -46,7 +46,7 @@ class Trial:
         return State(self.shells, self.model.layout, self.orbitals, abs(self.amplitudes), *form)
 
     def displaced(self, change: Change, scale: float) -> "Trial":
-        amplitudes, correlations = self.variables_after(scale * change.amplitudes)
+        amplitudes, correlations = self.variables_after(scale * change.variables)
         orbitals = self.orbitals + scale * change.orbitals
         return replace(self, orbitals=orbitals, amplitudes=amplitudes, correlations=correlations)
 

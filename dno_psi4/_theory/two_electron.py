@@ -48,14 +48,14 @@ class TwoElectron(RepulsionTerm):
 
     def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         density = DensityMatrices.of(trial.density)
-        weight_change = density.change(change.amplitudes)[1]
+        weight_change = density.change(change.variables)[1]
         potential, repulsions = trial.integrals.response(
             change.orbitals, density.coupling, weight_change, rough
         )
-        by_amplitude = trial.repulsion_hessian @ change.amplitudes
+        by_amplitude = trial.repulsion_hessian @ change.variables
         return Derivatives(4 * potential, by_amplitude + density.coupling_gradient(repulsions))
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
-        weight_change = DensityMatrices.of(trial.density).change(change.amplitudes)[1]
+        weight_change = DensityMatrices.of(trial.density).change(change.variables)[1]
         coupling = DensityMatrices.of(trial.density).coupling
         return NuclearGradient(repulsions=weight_change, repulsion_changes=coupling)

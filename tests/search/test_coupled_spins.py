@@ -82,3 +82,6 @@ def test_too_many_spins_get_a_product_of_blocks(monkeypatch, output):
     monkeypatch.setattr(spin_function, "MOST_FUNCTIONS", 2)
     assert exact + 1e-5 < energy("dno-b3lyp", chain(6, 2.2)) < exact + 0.01
     assert "a product of blocks of 4, 2 spins" in output()
+    assert "different blocks" not in output()
+    with pytest.warns(dno_psi4.DNOWarning, match="spins of N1, N2 lie in different blocks"):
+        energy("dno-b3lyp", "N\nN 1 3")

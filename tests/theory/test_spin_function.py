@@ -50,11 +50,11 @@ def test_every_step_keeps_the_total_spin_and_has_its_derivatives(count, twice_sp
     assert_allclose(here.change(step), (ahead - back) / 2e-4, atol=1e-5)
     assert here.gradient(couplings) @ step == pytest.approx(np.vdot(couplings, here.change(step)))
     curvature = np.vdot(couplings, ahead + back - 2 * middle) / 1e-8
-    assert here.hessian_product(couplings, step) @ step == pytest.approx(curvature, rel=1e-4)
-    ground = here.lowest(couplings)
-    solved = ground.precondition(couplings, step)
+    assert here.hessian(couplings).product(step) @ step == pytest.approx(curvature, rel=1e-4)
+    precondition = here.lowest(couplings).hessian(couplings).precondition
+    solved = precondition(step)
     assert solved @ step > 0
-    assert solved @ other == pytest.approx(ground.precondition(couplings, other) @ step)
+    assert solved @ other == pytest.approx(precondition(other) @ step)
 
 
 def test_a_singlet_pair_comes_and_goes_without_a_trace():
