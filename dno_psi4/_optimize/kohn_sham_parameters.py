@@ -146,6 +146,9 @@ class _Search:
     # change to the fine grid leaves as much to gain.
     least_gain: float = 2e-7
     same_minimum: float = 2e-5
+    # A descent ends within this squared distance of the lowest minimum, in the density matrix and
+    # the cumulant. Another occupation or pairing gives 1 or more, and a further Δ of 0.04 this much.
+    same_state: float = 0.05
     # A descent that has taken so many steps to get below this gradient stops to look for pairs. It
     # is the sign of a small gap, which a pair would often cure.
     slow_steps: int = 7

@@ -20,7 +20,7 @@ from .._theory.hybrid import HybridRepulsion
 from .._theory.pair_model import HighSpin
 from .._theory.state import State
 from .._theory.term import Level
-from .._theory.trial import Trial
+from .._theory.trial import Trial, squared_cumulant_distance, squared_distance
 from . import opening, shared_triplet
 from .kohn_sham_starts import Starts
 from .search import Listener, SearchFailedError
@@ -130,6 +130,9 @@ class Search:
         earlier, may_pause = list(self._tried), self._best is None
         for _ in range(SEARCH.most_rounds):
             point = self._descend(title, point, self._ending(may_pause)).point
+            if self._has_returned(point):
+                self.listener.returned()
+                return
             if opening.has_idle_pair(point):
                 title, point = opening.without_idle_pairs(point)
                 continue
@@ -160,7 +163,8 @@ class Search:
             is_slow = may_pause and next(steps) >= SEARCH.slow_steps
             if is_slow and np.linalg.norm(at.gradient) < SEARCH.early_gradient:
                 return True
-            return _is_level(at) or opening.has_idle_pair(at) or self._is_left_behind(at)
+            tests = _is_level, opening.has_idle_pair, self._is_left_behind, self._has_returned
+            return any(test(at) for test in tests)
 
         return ends
 
@@ -185,6 +189,13 @@ class Search:
         if point.value < self._lowest + SEARCH.window:
             return False
         return point.value - SEARCH.optimism * _predicted_gain(point) > self._lowest + SEARCH.window
+
+    def _has_returned(self, point: SurfacePoint) -> bool:
+        """Whether the point lies above the lowest minimum, and has nearly its density matrices."""
+        if self._best is None or point.value < self._lowest:
+            return False
+        both = point.trial, self._best.trial, self.surface.overlap
+        return squared_distance(*both) + squared_cumulant_distance(*both) < SEARCH.same_state
 
     def _opened(self, point: SurfacePoint) -> SurfacePoint | None:
         """A point with more pairs that is lower, or leads down, if there is one."""

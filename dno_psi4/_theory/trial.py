@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._integrals.base import Integrals
+from .cumulant import Cumulant
 from .delta_no import DensityMatrices
 from .pair_model import Densities, PairModel
 from .spin_function import SpinFunction
@@ -100,3 +101,19 @@ def squared_distance(one: State | Trial, other: State | Trial, overlap: Array) -
     first, second = one.density.occupations, other.density.occupations
     shared = first @ (one.orbitals.T @ overlap @ other.orbitals) ** 2 @ second
     return float(first @ first + second @ second - 2 * shared)
+
+
+def squared_cumulant_distance(one: Trial, other: Trial, overlap: Array) -> float:
+    """The same for two cumulants. It tells apart the ways in which unpaired electrons couple."""
+
+    def active(trial: Trial) -> tuple[Array, Array]:
+        cumulant = Cumulant.of(trial.density)
+        orbitals = cumulant.with_halves(trial.orbitals)[:, cumulant.layout.closed :]
+        return orbitals, cumulant.weights.cumulant.sum(axis=0)
+
+    def product(left: tuple[Array, Array], right: tuple[Array, Array]) -> float:
+        shared = (left[0].T @ overlap @ right[0]) ** 2
+        return float(np.vdot(left[1], shared @ right[1] @ shared.T))
+
+    first, second = active(one), active(other)
+    return product(first, first) + product(second, second) - 2 * product(first, second)
