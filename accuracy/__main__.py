@@ -108,7 +108,7 @@ def _report(
         part, energies = whole, {}
         for method in methods:
             energies = results.known(part.species, method)
-            part = part.covered_by(energies)
+            part = part.reached_by(method, energies)
         count = len(part.rows)
         size = count if count == len(whole.rows) else f"{count} of {len(whole.rows)}"
         errors = [part.error(method, energies) for method in methods] if count else []

@@ -4,7 +4,18 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from . import acenes, deeperwin, equilibria, gaps, gscdb, hydrogen, paths, porphyrins, quest
+from . import (
+    acenes,
+    deeperwin,
+    equilibria,
+    gaps,
+    gscdb,
+    hydrogen,
+    paths,
+    porphyrins,
+    quest,
+    splittings,
+)
 
 
 class Entry(NamedTuple):
@@ -26,6 +37,10 @@ def _complexes(title: str, name: str) -> Entry:
 
 def _path(title: str, molecule: str) -> Entry:
     return Entry(f"{title}'s path, non-parallelity", paths, {"molecule": molecule})
+
+
+def _splittings(name: str, count: int) -> Entry:
+    return Entry(f"{name} vertical spin splittings", splittings, {"name": name, "count": count})
 
 
 def _multireference(title: str, experiment: str, *barrier: str) -> Entry:
@@ -100,6 +115,8 @@ HELD_OUT = {
     "mobh": _complexes("barriers of closed-shell complexes", "MOBH28"),
     "tmb": _complexes("barriers of catalysts", "TMB11"),
     "rost": _complexes("reactions of open-shell complexes", "ROST61"),
+    "splittings": _splittings("VSS-452", 20),
+    "crystal-splittings": _splittings("CSD-76", 6),
     "spin-states": Entry(
         "spin-state gaps of metal porphyrins", porphyrins, {"complexes": ("MnP", "FeP", "FePOH")}
     ),

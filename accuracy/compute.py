@@ -66,6 +66,7 @@ def _solve(
         point, variables = solution.point, solution.energy.variables
         if search not in SEARCHES:
             found = {search: point.value, f"{search} pairs": len(point.amplitudes)}
+            found[f"{search} delta"] = float(point.deltas.max(initial=0))
             parent = unrestricted.lowest(point, np.array(solution.wfn.Fa()))
             found[parent_of(search)] = parent.energy
             found[f"{parent_of(search)} <S2>"] = parent.spin_squared

@@ -62,6 +62,7 @@ class DataSet:
     rows: Sequence[Row]
     statistic: Callable[[ArrayLike], float] = mean_absolute
     computes_peer: bool = False  # Whether B3LYP is computed here, for want of a fair published one.
+    largest_delta: float = np.inf  # A state with a wider pair is not that of the reference.
 
     @property
     def species(self) -> list[Species]:
@@ -72,6 +73,11 @@ class DataSet:
         """The rows that need no other species."""
         rows = [row for row in self.rows if all(species in known for _, species in row.weights)]
         return replace(self, rows=rows)
+
+    def reached_by(self, method: str, energies: Energies) -> "DataSet":
+        """The rows of which a method has every energy, and in the reference's state."""
+        deltas = {s: found.get(f"{method} delta", 0.0) for s, found in energies.items()}
+        return self.covered_by({s for s, delta in deltas.items() if delta <= self.largest_delta})
 
     def values(self, method: str, energies: Energies) -> list[float]:
         """Of a method that was computed."""

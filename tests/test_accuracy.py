@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from systems import energy, needs_modern_psi4, pyscf_energy
 
-from accuracy import fit, gscdb, porphyrins
+from accuracy import fit, gscdb, porphyrins, splittings
 from accuracy.__main__ import main
 from accuracy.compute import FITTED, RECOMMENDED, SEARCHES, Results, _solve
 from accuracy.sets import KCAL_PER_MOL, PEER, DataSet, Row, Species
@@ -140,3 +140,19 @@ def test_the_porphyrins_gaps_are_read_with_their_spins(tmp_path):
     assert gap.reference == 7
     found = [(weight, species.geometry) for weight, species in gap.weights]
     assert found == [(-1, "0 5\nFe 0 0 0"), (1, "0 3\nFe 0 0 0")]
+
+
+def test_a_splitting_counts_only_in_the_references_state(tmp_path):
+    data = tmp_path / "dfa_recommender/data"
+    (data / "optgeos/VSS-452").mkdir(parents=True)
+    rows = ["name,metal,ox,spin,charge,b3lyp-ls-ss,dlpno-CCSD_T.vertsse", "pure,fe,2,5,2,0,-50"]
+    rows += ["mixed,co,2,4,2,1,-9", "d4,mn,3,5,3,0,-70"]
+    (data / "VSS-452.csv").write_text("\n".join(rows))
+    (data / "optgeos/VSS-452/pure.xyz").write_text("1\nany comment\nFe 0 0 0\n")
+    found = splittings.read(tmp_path, "def2-svp", name="VSS-452", count=3)
+    (row,) = found.rows
+    states = [(weight, species.geometry) for weight, species in row.weights]
+    assert (states, row.reference) == ([(1, "2 5\nFe 0 0 0"), (-1, "2 1\nFe 0 0 0")], -50)
+    for delta, expected in ((0.1, [row]), (0.4, [])):
+        energies = {species: {"dno-pbe delta": delta} for species in found.species}
+        assert found.reached_by("dno-pbe", energies).rows == expected
