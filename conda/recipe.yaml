@@ -52,6 +52,9 @@ requirements:
       else: libopenblas * *openmp*
     - threadpoolctl >=3.1
     - dftd3-python >=1.3
+    - dftd4-python >=3.7
+    - tomli
+    - gcp-correction
 
 tests:
   - python:

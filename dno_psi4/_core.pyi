@@ -256,6 +256,23 @@ def functional_potentials(
 def pull_back_on_top(grid: BasisOnGrid, factors: Array, coefficients: Array, pi: Array, /) -> Array:
     """The derivative of ∫ factors Π by the Cartesian coefficients (·, m), for pi (m, m)."""
 
+def density_with_gradient(grid: BasisOnGrid, coefficients: Array, /) -> Array:
+    """(4, points): Σ φ² and its gradient, for Cartesian coefficients (·, n)."""
+
+def pull_back_density_with_gradient(
+    grid: BasisOnGrid, coefficients: Array, adjoint: Array, moves_centers: bool, /
+) -> tuple[Array, Array]:
+    """The derivatives of Σ adjoint · those fields by the coefficients and the shells' centres."""
+
+def potential_matrix_with_gradient(grid: BasisOnGrid, adjoint: Array, /) -> Array:
+    """The derivative of that sum by the Cartesian density matrix is its symmetric part."""
+
+def vv10_derivatives(variables: Array, moves: bool, single: bool, /) -> Array:
+    """The derivatives of VV10's double sum by q, κ and ω₀, and if `moves` by x, y and z too.
+
+    The variables (6, points) are those, where q is a point's weight times its density.
+    """
+
 def compact_order(points: Array, /) -> Indices:
     """(points,): an order of the points (points, 3) in which each batch lies in a small box."""
 

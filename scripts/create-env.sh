@@ -55,7 +55,8 @@ install_psi4() {
   # Unasked, conda gives SciPy a pthread OpenBLAS beside Psi4's MKL, and so a second thread pool.
   local blas='libopenblas=*=*openmp*'
   if [[ $(uname -m) == x86_64 ]]; then blas='libblas=*=*mkl'; fi
-  conda_install 'psi4>=1.9' "$blas" scipy 'dftd3-python>=1.3' cxx-compiler &&
+  conda_install 'psi4>=1.9' "$blas" scipy cxx-compiler \
+    'dftd3-python>=1.3' 'dftd4-python>=3.7' tomli gcp-correction &&
     probe_psi4 "$conda_prefix/bin/psi4" && return
   apt_install psi4 python3-scipy "${debian_blas[@]}" "${debian_tools[@]}" &&
     probe_psi4 /usr/bin/psi4

@@ -40,7 +40,9 @@ def expose_psi4(root: Path, psi4_lib: Path) -> None:
         loader = LOADER.format(init=str(psi4_lib / "psi4" / "__init__.py"))
         (site / "psi4.py").write_text(loader, encoding="utf-8")
     # Finite differences ask the first psi4 on PATH for its version, and run it if it is an old one.
-    lead = f"import os; os.environ['PATH'] = {f'{root}/bin:'!r} + os.environ.get('PATH', '')"
+    # Programs that were installed with Psi4, such as mctc-gcp, come last.
+    first, last = f"{root}/bin:", f":{Path(sys.executable).parent}"
+    lead = f"import os; os.environ['PATH'] = {first!r} + os.environ.get('PATH', '') + {last!r}"
     (site / "psi4.pth").write_text("".join(f"{x}\n" for x in (*paths, lead)), encoding="utf-8")
 
 

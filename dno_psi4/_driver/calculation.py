@@ -25,7 +25,7 @@ from .._response.z_vector import RelaxedDensity, relaxed_density
 from .._search.search import SearchFailedError
 from .._theory.energy import Result, total_of
 from .._theory.state import State
-from . import output
+from . import orbital_energies, output
 from .description import describe
 from .method import Problem
 from .methods import family_of
@@ -125,6 +125,8 @@ class Calculation:
                 "DNO INTEGRAL TRANSFORMATIONS": passes,
                 "DNO LOWEST HESSIAN EIGENVALUE": minima[0].lowest_eigenvalue,
             }
+            if state.self_consistent:
+                variables |= orbital_energies.describe(wfn, point, fock, self.report)
             wavefunction.publish(wfn, variables)
             yield problem, point, wfn
 

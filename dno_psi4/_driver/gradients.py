@@ -30,7 +30,7 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
         )
     tiles = job.plan().tiles  # Too little memory for even the energy is an error.
     layout, is_variational = job.method.model.layout, job.method.is_variational
-    obstacle = derivatives.obstacle(job.system)
+    obstacle = job.method.gradient_obstacle()
     try:
         plan = job.plan(derivatives.memory(job.system, layout, tiles, is_variational))
     except ValidationError:

@@ -49,6 +49,8 @@ class Problem:
     # Searches from an origin, given a descent and its limit. It may raise SearchFailedError.
     search: Callable[[Origin, Descent, int], Found]
     fock: Callable[[SurfacePoint], Array]  # (K, K): it fixes the orbitals that are left free
+    # (K, K): the core Hamiltonian, with any potentials that depend on the total density alone
+    hamiltonian: Callable[[SurfacePoint], Array] = lambda point: point.surface.hamiltonian
 
 
 class Method(ABC):
@@ -100,6 +102,10 @@ class Method(ABC):
     @abstractmethod
     def complete(self, wfn: Any, point: SurfacePoint, problem: Problem, total: float) -> None:
         """Gives the wavefunction what only this method has."""
+
+    def gradient_obstacle(self) -> str | None:
+        """Why there is no analytic gradient, if there is none."""
+        return derivatives.obstacle(self.system)
 
     def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
         """(atoms, 3): the part of the gradient that comes from derivative integrals."""

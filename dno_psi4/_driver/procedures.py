@@ -10,7 +10,7 @@ from .._psi4.compat import core, p4util, psi4
 from .._psi4.options import temporarily
 from .._psi4.system import System
 from .._theory.energy import total_of
-from . import declaration, gradients, output, properties, refusals
+from . import declaration, gradients, output, properties, spectra
 from .calculation import Calculation
 from .keywords import warn_of_unread
 from .methods import all_methods
@@ -24,7 +24,7 @@ def register() -> None:
     internals.protect_output(_without_banners)
     internals.after_derivatives(_summarize)
     exports.install()
-    refusals.install()
+    spectra.install()
     for method in all_methods():
         register_method(method)
 
@@ -34,7 +34,7 @@ def register_method(method: str) -> None:
     procedures["energy"][method] = run_dno
     procedures["gradient"][method] = select_dno_gradient
     procedures["properties"][method] = run_dno_properties
-    procedures["energy"][f"td-{method}"] = refusals.refuse_spectrum
+    procedures["energy"][spectra.PREFIX + method] = run_dno_spectrum
     # Basis set extrapolation takes our energy as Hartree–Fock's plus correlation.
     psi4.driver.driver_cbs.VARH[method] = {"hf": total_of("hf"), method: total_of(method)}
 
@@ -102,6 +102,14 @@ def run_dno(name: str, **keywords: Any) -> Any:
         return wfn
 
     return _run(name, keywords, work)
+
+
+def run_dno_spectrum(name: str, **keywords: Any) -> Any:
+    def work(job: Calculation) -> Any:
+        spectra.check(job)
+        return properties.energy_and_dipole(job, relaxed=False)
+
+    return psi4.tdscf(_run(name.removeprefix(spectra.PREFIX), keywords, work))
 
 
 def run_dno_properties(name: str, **keywords: Any) -> Any:

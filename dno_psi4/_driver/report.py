@@ -17,6 +17,7 @@ from .._search.progress import Minimum
 from .._theory.state import State
 from .._version import __version__
 
+_EV = 27.211386  # per Eh
 _BANNER = """
          ---------------------------------------------------------
                                     DNO
@@ -180,6 +181,16 @@ class Report:
         self._section("Effectively Unpaired Electrons")
         for atom, count in zip([*atoms, "Total"], [*by_atom, by_atom.sum()], strict=True):
             self.line(f"    {atom:<8}{count:8.4f}")
+
+    def levels(self, rows: Sequence[tuple[int, str, float, float]], gap: float | None) -> None:
+        """Lists orbitals by their number, kind, occupation and energy in Eh, and any gap."""
+        self._section("Frontier Orbitals")
+        self.line("    Orbital   Kind         Occupation   Energy [Eh]   Energy [eV]")
+        for number, kind, occupation, energy in rows:
+            values = f"{occupation:10.4f}{energy:14.6f}{_EV * energy:14.3f}"
+            self.line(f"    {number:7d}   {kind:<13}{values}")
+        if gap is not None:
+            self.line(f"\n    HOMO-LUMO gap: {gap:.6f} Eh, or {_EV * gap:.3f} eV")
 
     def spins(
         self,

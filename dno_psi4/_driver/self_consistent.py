@@ -34,6 +34,7 @@ from .._optimize.surface import Surface, SurfacePoint
 from .._psi4 import basis, derivatives, grid, integrals, molecules, wavefunction
 from .._psi4.parent import parent_of
 from .._psi4.reference import Reference, atomic_reference, psi4_reference
+from .._psi4.tddft import Handover
 from .._response.z_vector import RelaxedDensity
 from .._search import kohn_sham_guess
 from .._search.guess import Projector
@@ -45,7 +46,7 @@ from .._theory.cumulant import Cumulant, SelfConsistentModel
 from .._theory.dispersion import DispersionTerm
 from .._theory.energy import Energy
 from .._theory.hybrid import HybridRepulsion
-from .._theory.one_electron import OneElectron, density_matrix
+from .._theory.one_electron import OneElectron
 from .._theory.pair_model import HighSpin
 from .._theory.semilocal import SemilocalIntegral
 from .._theory.spin_function import MOST_FUNCTIONS
@@ -53,6 +54,7 @@ from .._theory.spin_space import dimension
 from .._theory.state import State
 from .._theory.term import Level, Term
 from .._theory.valence import choose_layout, is_transition_metal
+from .._theory.vv10 import NonlocalCorrelation
 from . import battery, diagnostics
 from .method import Found, Method, Problem
 from .origin import Origin
@@ -75,6 +77,8 @@ class SelfConsistentMethod(Method):
         self._refuse_options()
         grid.check(self.system)
         self._parent = parent_of(self.name, self.system)
+        if self._parent.vv10 is not None:
+            grid.sizes("dft_vv10")
         electrons, pairs = self.system.electrons, self.options.pairs
         is_held = self.options.state == "open-singlet"
         if isinstance(pairs, str):
@@ -164,6 +168,9 @@ class SelfConsistentMethod(Method):
         if occupations is not None and (origin.guess is None or layout.held):
             orbitals = kohn_sham_guess.aufbau(surface, fields, reference.orbitals, occupations)
             reference = replace(reference, orbitals=orbitals)
+        # Nobody reads the orbital energies of a Hessian's displaced geometries.
+        is_displaced = self.caller.wants_force_constants and self.caller.is_brief
+        final = fields if is_displaced else fields.on_grids_of(energy.minimized)
         return Problem(
             plan,
             reference,
@@ -172,7 +179,8 @@ class SelfConsistentMethod(Method):
             _descent(fields, threshold),
             ALGORITHMS.newton_steps,
             partial(self._search, surface, fields, reference.orbitals),
-            lambda point: fields.near(point.trial).fock,
+            lambda point: final.near(point.trial).fock,
+            lambda point: final.hamiltonian(point.trial),
         )
 
     def _terms(
@@ -192,13 +200,24 @@ class SelfConsistentMethod(Method):
         single = suits_single_precision(reference.orbitals)
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
-        fields = FieldBuilder(
-            overlap, hybrid, tabulated, self._approximation(overlap), solvation, local
-        )
+        vv10 = self._nonlocal_correlation()
+        added: tuple[Term, ...] = ()
+        if vv10 is not None and self._parent.adds_vv10:
+            added, vv10 = (vv10,), None
+        others = solvation, local, vv10 and vv10.at(Level.COARSE)
+        fields = FieldBuilder(overlap, hybrid, tabulated, self._approximation(overlap), *others)
         fine = integral(self._grids[0])
         fine.lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
-        terms += [fields.repulsion(single), fine]
-        return Energy(self.name, tuple(terms)), fields, plain
+        terms += filter(None, [fields.repulsion(single), fine, vv10])
+        return Energy(self.name, tuple(terms), added), fields, plain
+
+    def _nonlocal_correlation(self) -> NonlocalCorrelation | None:
+        if self._parent.vv10 is None:
+            return None
+        sizes = grid.sizes("dft_vv10"), COARSE_GRID.vv10
+        fine, coarse = (list(grid.of_size(self.system, *size)) for size in sizes)
+        term = partial(NonlocalCorrelation, self._parent.vv10, self.system.shells)
+        return term(fine, term(coarse))
 
     @cached_property
     def _grids(self) -> tuple[list[Piece], list[Piece]]:
@@ -258,17 +277,19 @@ class SelfConsistentMethod(Method):
 
     def complete(self, wfn: Any, point: SurfacePoint, problem: Problem, total: float) -> None:
         wfn.Fa().np[:] = wfn.Fb().np[:] = fock = problem.fock(point)
-        hamiltonian, state = point.surface.hamiltonian, wavefunction.state_of(wfn)
-        if (solvation := point.surface.solvation) is not None:
-            hamiltonian = hamiltonian + solvation.reaction(density_matrix(point.trial)).potential
+        hamiltonian, state = problem.hamiltonian(point), wavefunction.state_of(wfn)
         kept = None
         if state.layout.twice_spin:
             matrices = np.array(wfn.Ca().np[:, state.layout.occupied :]), hamiltonian, fock
             setting = self.system.bare(), self._parent, problem.plan, self._grids
             kept = Polarization(*setting, state, *matrices)
         wavefunction.keep_polarization(wfn, kept)
+        wavefunction.keep_handover(wfn, Handover(self.name, self.system))
         wavefunction.keep_results(wfn, point.value, None)
         wavefunction.publish(wfn, {"CURRENT REFERENCE ENERGY": total})
+
+    def gradient_obstacle(self) -> str | None:
+        return "dft_vv10_postscf" if self._parent.adds_vv10 else super().gradient_obstacle()
 
     def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
         orbitals = Cumulant.of(point.density).with_halves(point.occupied)

@@ -1,6 +1,7 @@
 """The Kohn–Sham matrices of a self-consistent functional, which steer its steps and its search."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,14 +14,16 @@ from .._theory.hybrid import HybridRepulsion
 from .._theory.one_electron import density_matrix
 from .._theory.semilocal import Potentials, SemilocalIntegral
 from .._theory.solvation import Solvation
+from .._theory.term import Term
 from .._theory.trial import Trial, squared_distance
+from .._theory.vv10 import NonlocalCorrelation
 from .fock_preconditioner import FockPreconditioner
 from .kohn_sham_parameters import OPENING
 from .surface import SurfacePoint
 
 
 class Fields(NamedTuple):
-    """The Kohn–Sham matrix and the potentials of one state, on the coarse grid."""
+    """The Kohn–Sham matrix and the potentials of one state."""
 
     fock: Array  # (K, K): the Kohn–Sham matrix, as the mean of the two spins'
     semilocal: Potentials
@@ -37,10 +40,11 @@ def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
 class FieldBuilder:
     overlap: Array  # (K, K)
     hybrid: HybridIntegrals
-    semilocal: SemilocalIntegral  # on the coarse grid
+    semilocal: SemilocalIntegral  # on the coarse grid, but for the final orbital energies
     approximation: ApproximateExchange | None = None  # of exchange, in large molecules
     solvation: Solvation | None = None
     local: SemilocalIntegral | None = None  # the parent's `local` stand-in, on the same grid
+    vv10: NonlocalCorrelation | None = None
     _last: tuple[Trial, Fields] | None = field(default=None, init=False)
 
     def at(self, trial: Trial) -> Fields:
@@ -48,14 +52,25 @@ class FieldBuilder:
             scaled = trial.orbitals * np.sqrt(trial.density.occupations)
             coulomb, exchange = self.hybrid.matrices(scaled)
             potentials = self.semilocal.potentials(trial)
-            fock = trial.core_hamiltonian + coulomb - exchange / 2 + potentials.by_occupation
-            if self.solvation is not None:
-                fock += self.solvation.reaction(density_matrix(trial)).potential
+            fock = self.hamiltonian(trial) + coulomb - exchange / 2 + potentials.by_occupation
             remainder = None
             if self.approximation is not None:
                 remainder = exchange - self.approximation.exchange(scaled)
             self._last = trial, Fields(fock, potentials, remainder)
         return self._last[1]
+
+    def on_grids_of(self, terms: Sequence[Term]) -> "FieldBuilder":
+        """A builder whose Kohn–Sham matrix is exactly that of these terms."""
+        (semilocal,) = (term for term in terms if isinstance(term, SemilocalIntegral))
+        vv10 = next((term for term in terms if isinstance(term, NonlocalCorrelation)), None)
+        return replace(self, semilocal=semilocal, vv10=vv10, approximation=None, local=None)
+
+    def hamiltonian(self, trial: Trial) -> Array:
+        """(K, K): the core Hamiltonian, with the potentials of any solvent and of VV10."""
+        matrix = trial.core_hamiltonian
+        if self.solvation is not None:
+            matrix = matrix + self.solvation.reaction(density_matrix(trial)).potential
+        return matrix if self.vv10 is None else matrix + self.vv10.potential(trial)
 
     def near(self, trial: Trial) -> Fields:
         """The last fields, if their state has nearly this density, and otherwise new ones."""

@@ -41,6 +41,7 @@ class _CoarseGrid:
     radial: int = 30
     heavy_radial: int = 45
     spherical: int = 110
+    vv10: tuple[int, int] = (14, 26)  # Its cost goes with the square of the points.
     run_reduction: float = 3e-3  # of the gradient, by one run of steps on it
     least_rough_gradient: float = 3e-3  # Above it, one run may start in single precision.
 
@@ -147,7 +148,7 @@ class _Search:
     least_gain: float = 2e-7
     same_minimum: float = 2e-5
     # A descent ends within this squared distance of the lowest minimum, in the density matrix and
-    # the cumulant. Another occupation or pairing gives 1 or more, and a further Δ of 0.04 this much.
+    # the cumulant. Another occupation or pairing gives 1 or more, and a new Δ of 0.04 this much.
     same_state: float = 0.05
     # A descent that has taken so many steps to get below this gradient stops to look for pairs. It
     # is the sign of a small gap, which a pair would often cure.

@@ -1,6 +1,7 @@
 """A parent's dispersion correction, with the gCP of a 3c method."""
 
 import copy
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._basis.shells import Shells
 from .._errors import ValidationError
-from .._theory.dispersion import HEAVIEST_ELEMENT, Dispersion, DispersionForm
+from .._theory.dispersion import D4, HEAVIEST_ELEMENT, Dispersion, DispersionForm
 from . import compat, molecules
 from .compat import core, psi4, to_array
 from .system import System
@@ -18,6 +19,9 @@ from .wavefunction import keeping_variables
 # The 3c methods with gCP, and the heaviest element for which the dftd3 library gives what Psi4's
 # program, mctc-gcp, does. Beyond it the two differ by up to 14 mEh an atom.
 COUNTERPOISE = {"hf3c": 18, "pbeh3c": 20, "b973c": HEAVIEST_ELEMENT, "r2scan3c": 20}
+_D3 = {"s6", "s8", "a1", "a2"}
+_D4 = _D3 | {"s9", "alp", "ga", "gc", "wf"}
+_PARAMETERS = {"d3bj2b": _D3, "d3bjatm": _D3 | {"s9"}, "d4bjeeqatm": _D4, "d4bjeeqtwo": _D4}
 IN_PSI4 = ("d1", "d2", "chg", "das2009", "das2010")  # These kinds need no other program.
 _HEAVIEST_IN_PSI4 = 54  # Beyond xenon it reads past the end of its tables.
 _STEP = 1e-4  # bohr, of a central difference
@@ -25,20 +29,22 @@ _STEP = 1e-4  # bohr, of a central difference
 
 def dispersion_of(
     method: str, recipe: Any, name: str, correction: Any, system: System
-) -> DispersionForm:
+) -> DispersionForm | None:
     """The parent's `correction`. `name` is Psi4's own for a named recipe, and else empty.
 
-    D3(BJ) goes straight to its library, which spares QCEngine's seconds of start-up.
+    D3(BJ) and D4 go straight to their libraries, which spares QCEngine's seconds of start-up.
     """
     kind, parameters = correction["type"], correction["params"]
     heaviest = system.shells.atomic_numbers.max()
+    if kind == "nl":  # VV10 is part of the functional.
+        return None
     if (
-        set(parameters) == {"s6", "s8", "a1", "a2", *["s9"] * (kind == "d3bjatm")}
-        and kind in ("d3bj2b", "d3bjatm")
+        set(parameters) == _PARAMETERS.get(kind)
         and not compat.is_set("DFT_DISPERSION_PARAMETERS")
         and heaviest <= COUNTERPOISE.get(name, HEAVIEST_ELEMENT)
     ):
-        return Dispersion(**parameters, counterpoise=name if name in COUNTERPOISE else None)
+        form = partial(D4, charge=system.electrons.charge) if "d4" in kind else Dispersion
+        return form(**parameters, counterpoise=name if name in COUNTERPOISE else None)
     if kind in IN_PSI4 and heaviest > _HEAVIEST_IN_PSI4:
         raise ValidationError(
             f"The dispersion of {method} is not defined beyond xenon. Use a functional with -d3bj."
@@ -58,7 +64,7 @@ class _Psi4Dispersion:
         except Exception as error:  # QCEngine and its programs have no common class.
             raise ValidationError(
                 f"Psi4 cannot compute the dispersion or the gCP of {method}. Install the program "
-                "that it names (conda-forge has dftd4-python, and mctc-gcp as gcp-correction), or "
+                "that it names (conda-forge has mctc-gcp as gcp-correction), or "
                 f"use a functional with -d3bj. It says: {error}"
             ) from None
         if self._is_das:

@@ -12,7 +12,7 @@ from .._arrays import Array
 from .._files import replacing
 from . import internals, user_warnings
 from .compat import MODERN, core, psi4, to_array
-from .wavefunction import is_dno, state_of
+from .wavefunction import is_dno, state_of, with_levels
 
 _FCHK_COLUMNS = 5
 _FCHK_WARNING = """\
@@ -44,7 +44,7 @@ def _write_molden(
     layout = state_of(wfn).layout
     wfn.doccpi = lambda: core.Dimension([layout.occupied - layout.twice_spin])
     try:
-        with replacing(Path(filename)) as partial:
+        with replacing(Path(filename)) as partial, with_levels(wfn):
             original(wfn, str(partial), *arguments, **keywords)
     finally:
         del wfn.doccpi
@@ -56,10 +56,14 @@ def _old_molden_writer() -> type:
 
         def __init__(self, wfn: Any) -> None:
             super().__init__(wfn)
-            self._is_dno = is_dno(wfn)
+            self._wfn = wfn
 
         def write(self, *arguments: Any) -> None:
-            super().write(*arguments[:-1], arguments[-1] or self._is_dno)
+            if not is_dno(self._wfn):
+                super().write(*arguments)
+                return
+            with with_levels(self._wfn):
+                super().write(*arguments[:-1], True)
 
     return MoldenWriter
 

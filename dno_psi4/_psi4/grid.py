@@ -30,12 +30,19 @@ def check(system: System) -> None:
                 f"The {name} grid is not defined for every element of this molecule. "
                 "Unset dft_grid_name."
             )
-    elif core.get_option("SCF", "DFT_SPHERICAL_POINTS") not in _LEBEDEV_SIZES:
-        raise ValidationError(
-            f"dft_spherical_points must be the size of a Lebedev grid: {_LEBEDEV_SIZES}."
-        )
-    elif core.get_option("SCF", "DFT_RADIAL_POINTS") < 1:
-        raise ValidationError("dft_radial_points must be positive.")
+    else:
+        sizes("dft")
+
+
+def sizes(prefix: str) -> tuple[int, int]:
+    """The radial and spherical points that the options of "dft" or "dft_vv10" ask for."""
+    names = f"{prefix}_radial_points", f"{prefix}_spherical_points"
+    radial, spherical = (core.get_option("SCF", name.upper()) for name in names)
+    if spherical not in _LEBEDEV_SIZES:
+        raise ValidationError(f"{names[1]} must be the size of a Lebedev grid: {_LEBEDEV_SIZES}.")
+    if radial < 1:
+        raise ValidationError(f"{names[0]} must be positive.")
+    return radial, spherical
 
 
 def fixed(system: System) -> Iterator[Piece]:
@@ -67,15 +74,23 @@ def default_pruning(spherical_points: int) -> str:
 
 def coarse(system: System) -> Iterator[Piece]:
     """The grid on which a self-consistent functional's states are searched."""
-    return _moving(
-        system,
-        lambda number: {
-            "dft_grid_name": "",
-            "dft_pruning_scheme": "ROBUST",
-            "dft_radial_points": COARSE_GRID.heavy_radial if number > 10 else COARSE_GRID.radial,
-            "dft_spherical_points": COARSE_GRID.spherical,
-        },
-    )
+    light = _of_size(COARSE_GRID.radial, COARSE_GRID.spherical)
+    heavy = _of_size(COARSE_GRID.heavy_radial, COARSE_GRID.spherical)
+    return _moving(system, lambda number: heavy if number > 10 else light)
+
+
+def of_size(system: System, radial: int, spherical: int) -> Iterator[Piece]:
+    """A moving grid with so many points on each atom, before the default pruning."""
+    return _moving(system, lambda number: _of_size(radial, spherical))
+
+
+def _of_size(radial: int, spherical: int) -> dict[str, Any]:
+    return {
+        "dft_grid_name": "",
+        "dft_pruning_scheme": default_pruning(spherical),
+        "dft_radial_points": radial,
+        "dft_spherical_points": spherical,
+    }
 
 
 def _moving(system: System, options: Callable[[int], dict[str, Any]]) -> Iterator[Piece]:

@@ -1,8 +1,6 @@
 """Psi4's density functionals, as parents of the self-consistent methods."""
 
 import copy
-import difflib
-import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -11,6 +9,7 @@ from .. import _core
 from .._errors import ValidationError
 from .._integrals.hybrid import ExchangeOperator
 from .._theory.parent import Parent
+from .._theory.vv10 import VV10
 from . import compat, libxc
 from .compat import core, psi4
 from .dispersion import dispersion_of
@@ -20,8 +19,6 @@ from .system import System
 CUSTOM = "dno-scf"  # This method takes a dft_functional, as Psi4's scf does.
 _PREFIX = "dno-"
 _FOR_DOUBLE_HYBRIDS = "dno-wb97m-d3bj"
-_NONLOCAL = re.compile(r"-?(nl|v)$")
-_SEMILOCAL_PARTS = {"vv10": "pw86pbe", "lc-vv10": "lc-wpbe"}
 _OWN_BASIS_SETS = {
     "hf3c": "minix",
     "pbeh3c": "def2-msvp",
@@ -55,6 +52,11 @@ def own_basis(method: str, keywords: Mapping[str, Any]) -> dict[str, str]:
     return {"basis": _OWN_BASIS_SETS[name]} if name in _OWN_BASIS_SETS and not is_chosen else {}
 
 
+def functional_of(method: str, system: System) -> Any:
+    """The parent, as Psi4's keyword dft_functional takes it."""
+    return method.removeprefix(_PREFIX) if system.dft_functional is None else system.dft_functional
+
+
 def parent_of(method: str, system: System) -> Parent:
     """The method's parent, under Psi4's options for functionals, such as dft_omega."""
     if not compat.MODERN:
@@ -69,7 +71,7 @@ def parent_of(method: str, system: System) -> Parent:
         )
     if given is None and method == CUSTOM:
         raise ValidationError(f"{CUSTOM} needs a dft_functional. For Hartree–Fock, use dno-hf.")
-    recipe = method.removeprefix(_PREFIX) if given is None else given
+    recipe = functional_of(method, system)
     name = recipe_of(method, given).get("name", "").lower()
     if compat.is_set("DFT_GRAC_SHIFT"):
         raise ValidationError("A GRAC potential has no energy to minimise. Unset dft_grac_shift.")
@@ -82,7 +84,7 @@ def parent_of(method: str, system: System) -> Parent:
                 )
                 for is_closed in (True, False)
             )
-            _refuse_unsupported(method, closed, is_custom=given is not None)
+            _refuse_unsupported(method, closed)
             dispersion = (
                 dispersion_of(method, recipe, name, correction, system) if correction else None
             )
@@ -101,7 +103,9 @@ def parent_of(method: str, system: System) -> Parent:
             )
     semilocal, calls_libxc = libxc.semilocal(closed, polarized)
     local = _local_exchange(1 - operator.alpha - operator.beta / 2) if closed.is_meta() else None
-    return Parent(_tested_name(method, given), operator, semilocal, dispersion, calls_libxc, local)
+    adds_vv10 = closed.needs_vv10() and bool(core.get_option("SCF", "DFT_VV10_POSTSCF"))
+    parts = operator, semilocal, dispersion, _vv10(closed), adds_vv10
+    return Parent(_tested_name(method, given), *parts, calls_libxc, local)
 
 
 def _tested_name(method: str, dft_functional: Any) -> str | None:
@@ -121,7 +125,7 @@ def _local_exchange(share: float) -> _core.Semilocal:
     return libxc.semilocal(*(build(recipe, libxc.POINTS, 1, each)[0] for each in (True, False)))[0]
 
 
-def _refuse_unsupported(method: str, functional: Any, is_custom: bool) -> None:
+def _refuse_unsupported(method: str, functional: Any) -> None:
     if (reason := libxc.obstacle(functional)) is not None:
         raise ValidationError(f"{method} cannot be used: {reason}. Choose another functional.")
     if functional.is_c_hybrid():
@@ -129,18 +133,15 @@ def _refuse_unsupported(method: str, functional: Any, is_custom: bool) -> None:
             f"{method} is a double hybrid, whose MP2 part is not defined for open pairs. The "
             f"nearest in accuracy is {_FOR_DOUBLE_HYBRIDS}."
         )
-    if functional.needs_vv10():
-        remedy = "Use a D3 correction in its place."
-        if not is_custom and not compat.is_set("DFT_VV10_B"):
-            remedy = f"The nearest is {_with_d3(method)}."
+
+
+def _vv10(functional: Any) -> VV10 | None:
+    if not functional.needs_vv10():
+        return None
+    b, c = functional.vv10_b(), functional.vv10_c()
+    if b <= 0 or c < 0:
         raise ValidationError(
-            f"{method} has the nonlocal VV10 correlation, which is not supported. {remedy}"
+            f"VV10 needs a positive b, and a C that is not negative, but has {b:g} and {c:g}. "
+            "Check dft_vv10_b, dft_vv10_c and nl_dispersion_parameters."
         )
-
-
-def _with_d3(method: str) -> str:
-    """The functional with D3(BJ) whose name is most like that of one with VV10."""
-    name = method.removeprefix(_PREFIX)
-    wanted = _SEMILOCAL_PARTS.get(name) or _NONLOCAL.sub("", name)
-    names = [n for n, recipe in _recipes().items() if n.endswith("-d3bj") and "c_mp2" not in recipe]
-    return _PREFIX + difflib.get_close_matches(f"{wanted}-d3bj", names, 1, 0)[0]
+    return VV10(b, c, core.get_option("SCF", "DFT_VV10_RHO_CUTOFF"))

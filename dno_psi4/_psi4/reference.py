@@ -168,9 +168,11 @@ def _unsolved(system: System) -> Any:
         base = core.Wavefunction.build(basis.molecule(), basis)
     else:
         base = core.Wavefunction.build(system.molecule, system.basis)
-    scf = psi4.driver.scf_wavefunction_factory(
-        "hf", base, core.get_option("SCF", "REFERENCE"), **system.potentials
-    )
+    # Psi4 would refuse to add the parent's VV10 to this Hartree–Fock.
+    with temporarily(scf__dft_vv10_b=None, dft_vv10_b=None):
+        scf = psi4.driver.scf_wavefunction_factory(
+            "hf", base, core.get_option("SCF", "REFERENCE"), **system.potentials
+        )
     compat.prepare_scf(scf)
     return scf
 

@@ -15,6 +15,8 @@ from . import compat
 from .basis import shells_of
 from .compat import core, to_array, to_matrix
 
+LEVELS = "DNO ORBITAL ENERGIES"
+
 
 def _by_occupation(state: State) -> Indices:
     """The occupied orbitals' indices as users see them: the vacants by falling occupation."""
@@ -71,6 +73,18 @@ def with_density(wfn: Any, density: Array) -> Iterator[None]:
             matrix.np[:] = values
 
 
+@contextmanager
+def with_levels(wfn: Any) -> Iterator[None]:
+    """Puts any orbital energies in place of the ranks for a while."""
+    ranks = to_array(wfn.epsilon_a())
+    levels = to_array(wfn.array_variable(LEVELS))[:, 0] if wfn.has_array_variable(LEVELS) else ranks
+    try:
+        wfn.epsilon_a().np[:] = wfn.epsilon_b().np[:] = levels
+        yield
+    finally:
+        wfn.epsilon_a().np[:] = wfn.epsilon_b().np[:] = ranks
+
+
 def publish(wfn: Any, variables: Mapping[str, Any]) -> None:
     """Sets variables on the wavefunction and globally."""
     for name, value in variables.items():
@@ -122,17 +136,29 @@ def keep_results(wfn: Any, minimized_energy: float, ionizations: Ionizations | N
     wfn._dno_minimized_energy, wfn._dno_ionizations = minimized_energy, ionizations
 
 
+def keep_handover(wfn: Any, handover: Any) -> None:
+    wfn._dno_handover = handover
+
+
+def handover_of(wfn: Any) -> Any:
+    return _of_a_minimum(wfn, "_dno_handover", "spectrum")
+
+
 def keep_polarization(wfn: Any, polarization: Any) -> None:
     wfn._dno_polarization = polarization
 
 
 def polarization_of(wfn: Any) -> Any:
-    if not hasattr(wfn, "_dno_polarization"):
+    return _of_a_minimum(wfn, "_dno_polarization", "spin density")
+
+
+def _of_a_minimum(wfn: Any, attribute: str, purpose: str) -> Any:
+    if not hasattr(wfn, attribute):
         raise ValidationError(
-            "This ΔNO wavefunction did not converge, so it has no spin density. Give it as "
+            f"This ΔNO wavefunction did not converge, so it has no {purpose}. Give it as "
             "dno_guess to go on."
         )
-    return wfn._dno_polarization
+    return getattr(wfn, attribute)
 
 
 def keep_summary(wfn: Any, summary: Any) -> None:
@@ -154,12 +180,7 @@ def ionizations_of(wfn: Any) -> Ionizations:
             "The extended Koopmans theorem does not hold for a self-consistent functional. Take "
             "the difference from the ion's energy, or use the wavefunction of plain dno."
         )
-    if not hasattr(wfn, "_dno_ionizations"):
-        raise ValidationError(
-            "This ΔNO wavefunction did not converge, so it has no ionisation energies. Give it as "
-            "dno_guess to go on."
-        )
-    return wfn._dno_ionizations
+    return _of_a_minimum(wfn, "_dno_ionizations", "ionisation energies")
 
 
 def as_guess(wfn: Any) -> State | OrderedOrbitals:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from dftd3.interface import DispersionModel, GeometricCounterpoise, RationalDampingParam
+from dftd3 import interface as d3
 
-from .._arrays import Array
+from .._arrays import Array, Indices
 from .._basis.shells import Shells
 from .term import Derivatives, Evaluation, NuclearGradient, Term
 from .trial import Change, Trial
@@ -48,10 +48,38 @@ class Dispersion:
     def _parts(self, shells: Shells, grad: bool) -> Iterator[dict[str, Array]]:
         real = shells.atomic_numbers > 0
         atoms = shells.atomic_numbers[real], shells.geometry[real]
-        damping = RationalDampingParam(s6=self.s6, s8=self.s8, s9=self.s9, a1=self.a1, a2=self.a2)
-        yield DispersionModel(*atoms).get_dispersion(damping, grad=grad)
+        yield self._dispersion(*atoms, grad)
         if self.counterpoise is not None:
-            yield GeometricCounterpoise(*atoms, method=self.counterpoise).get_counterpoise(grad)
+            yield d3.GeometricCounterpoise(*atoms, method=self.counterpoise).get_counterpoise(grad)
+
+    @property
+    def _damping(self) -> dict[str, float]:
+        return {"s6": self.s6, "s8": self.s8, "s9": self.s9, "a1": self.a1, "a2": self.a2}
+
+    def _dispersion(self, numbers: Indices, geometry: Array, grad: bool) -> dict[str, Array]:
+        damping = d3.RationalDampingParam(**self._damping)
+        return d3.DispersionModel(numbers, geometry).get_dispersion(damping, grad=grad)
+
+
+@dataclass(frozen=True)
+class D4(Dispersion):
+    """The same with D4, from the dftd4 library and with its names."""
+
+    charge: int = 0  # of the molecule
+    alp: float = 16.0
+    ga: float = 3.0
+    gc: float = 2.0
+    wf: float = 6.0
+
+    def _dispersion(self, numbers: Indices, geometry: Array, grad: bool) -> dict[str, Array]:
+        from dftd4 import (
+            interface as d4,  # Its wheel loads a second BLAS, which most runs can spare.
+        )
+
+        model = d4.DispersionModel(
+            numbers, geometry, float(self.charge), ga=self.ga, gc=self.gc, wf=self.wf
+        )
+        return model.get_dispersion(d4.DampingParam(**self._damping, alp=self.alp), grad=grad)
 
 
 @dataclass(frozen=True)

@@ -122,3 +122,19 @@ def test_the_density_of_a_matrix_and_its_derivatives():
     assert np.vdot(by_center, step) == pytest.approx(factors @ (ahead - behind) / 2, rel=1e-7)
     with pytest.raises(ValueError, match="density"):
         _core.density_at(shells(centres), np.eye(9), points)
+
+
+@pytest.mark.parametrize(("single", "tolerance"), [(False, 1e-12), (True, 1e-5)])
+def test_vv10s_double_sum_over_several_blocks(single, tolerance):
+    random = np.random.default_rng(0)
+    variables, change = random.uniform(0.5, 4, (2, 6, 600))
+
+    def energy(at):
+        q, kappa, omega, *position = at
+        g = omega * sum(np.subtract.outer(x, x) ** 2 for x in position) + kappa
+        return -0.75 * q @ (1 / (g * g.T * (g + g.T))) @ q
+
+    found = _core.vv10_derivatives(variables, True, single)
+    slope = energy(variables + 1e-30j * change).imag / 1e-30
+    assert np.vdot(found, change) == pytest.approx(slope, rel=tolerance)
+    assert_allclose(_core.vv10_derivatives(variables, False, single), found[:3], rtol=tolerance)

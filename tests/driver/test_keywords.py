@@ -66,14 +66,10 @@ def test_a_file_name_is_no_molecule(call):
 @needs_modern_psi4
 def test_psi4s_response_codes_refuse_our_states_and_take_their_own():
     psi4.set_options({"basis": "6-31g", "save_jk": True, "tdscf_states": [1]})
-    wfn = wavefunction("dno-hf", HYDROGEN)
+    wfn = wavefunction("dno", HYDROGEN)
     response = psi4.driver.proc.response.scf_response
-    for call in (
-        lambda: energy("td-dno-b3lyp-d3bj", HYDROGEN),
-        lambda: psi4.tdscf(wfn),
-        lambda: response.tdscf_excitations(wfn, states=1),
-        lambda: response.cpscf_linear_response(wfn, "DIPOLE_POLARIZABILITIES"),
-    ):
-        with pytest.raises(psi4.ValidationError, match=r"td-b3lyp.*open-singlet"):
-            call()
+    with pytest.raises(psi4.ValidationError, match=r"td-dno-b3lyp.*open-singlet"):
+        psi4.tdscf(wfn)
+    with pytest.raises(psi4.ValidationError, match="`properties` gives"):
+        response.cpscf_linear_response(wfn, "DIPOLE_POLARIZABILITIES")
     assert len(response.tdscf_excitations(wavefunction("hf", HYDROGEN), states=1)) == 1

@@ -50,8 +50,21 @@ def test_a_3c_method_in_other_calls():
     assert ours.frequencies().np == pytest.approx(psi4s.frequencies().np, abs=1)
 
 
-@pytest.mark.skipif(shutil.which("mctc-gcp") is not None, reason="Psi4 has the program.")
-def test_gcp_for_heavier_elements_needs_its_program():
+@pytest.mark.parametrize(
+    ("parent", "geometry"),
+    [("b3lyp-d4", "-1 1\nI 0 0 0\nAr 0 0 4\n@Ar 0 3 0"), ("wb97x3c", DIMER), ("r2scan3c", DIMER)],
+)
+def test_d4_is_psi4s(parent, geometry):
+    if parent == "r2scan3c" and shutil.which("mctc-gcp") is None:
+        pytest.skip("Psi4 needs mctc-gcp.")
+    functor = psi4.driver.proc.build_functional_and_disp(parent, True)[1]
+    form, shells = dispersion(f"dno-{parent}", geometry)
+    expected = functor.compute_energy(psi4.geometry(geometry))
+    assert form.energy(shells) == pytest.approx(expected, abs=1e-7)
+
+
+def test_gcp_for_heavier_elements_needs_its_program(monkeypatch):
+    monkeypatch.setenv("PATH", "")
     with pytest.raises(psi4.ValidationError, match="gcp-correction"):
         energy("dno-hf3c", "Br\nH 1 1.4")
 
@@ -70,6 +83,7 @@ def test_an_ecp_leaves_the_element_as_it_is(parent):
     [
         ("dno-hf3c", DIMER + "\n@H 2 2 2"),
         ("dno-b97-3c", DIMER),
+        ("dno-r2scan-3c", DIMER + "\n@H 2 2 2"),
         ("dno-hf+d", DIMER),
         ("dno-wb97x-d", "I 0 0 0\nH 0 0.3 1.6\nXe 1 4 0"),
     ],

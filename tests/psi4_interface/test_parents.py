@@ -60,7 +60,7 @@ def test_every_functional_has_psi4s_values_and_consistent_slopes():
         try:
             parent = parent_of(method, system)
         except psi4.ValidationError as error:
-            assert re.search("double hybrid|VV10|Laplacian", str(error))  # noqa: PT017
+            assert re.search("double hybrid|Laplacian", str(error))  # noqa: PT017
             refused += 1
             continue
         assert parent.calls_libxc or "tweak" in str(recipes[name]), method
@@ -164,9 +164,6 @@ def test_tuned_functionals_are_psi4s(recipe, options):
     [
         ("dno-scf/6-31g", {}, "needs a dft_functional"),
         ("dno-b2plyp/6-31g", {}, "double hybrid.*dno-wb97m-d3bj"),
-        ("dno-wb97m-v/6-31g", {}, "VV10.*dno-wb97m-d3bj"),
-        ("dno-wb97x-v/6-31g", {}, "VV10.*dno-wb97x-d3bj"),
-        ("dno-b3lyp-nl/6-31g", {}, "VV10.*dno-b3lyp-d3bj"),
         ("dno-b3lyp/6-31g", {"dft_functional": PBE0}, "dno-scf"),
         ("dno-scf/6-31g", {"dft_functional": PBE0 | {"x_functionals": {"NO": {}}}}, "cannot"),
         ("dno-zlp/6-31g", {}, "ZLP needs the Laplacian"),

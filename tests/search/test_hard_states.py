@@ -91,9 +91,7 @@ def test_every_named_parent_is_in_the_table_or_refused():
     for name in psi4.driver.dft.functionals:
         if _tested_name(f"dno-{name}", None) not in tested:
             functional = psi4.driver.dft.build_superfunctional(name, True)[0]
-            assert functional.is_c_hybrid() or functional.needs_vv10() or name in ("scf", "zlp"), (
-                name
-            )
+            assert functional.is_c_hybrid() or name in ("scf", "zlp"), name
     assert _tested_name("dno-b3lyp-d3(bj)", None) == "b3lyp"
     assert _tested_name("dno-wb97x-d3bj", None) == "wb97x-d3bj"
 

@@ -28,6 +28,7 @@ from dno_psi4._theory.one_electron import OneElectron
 from dno_psi4._theory.semilocal import SemilocalIntegral
 from dno_psi4._theory.trial import Change, Trial
 from dno_psi4._theory.two_electron import TwoElectron
+from dno_psi4._theory.vv10 import VV10, NonlocalCorrelation
 
 GEOMETRY = np.array([[0, 0, 0.1], [0, 0.3, 2.9], [2.4, 0.2, -0.8]])  # LiH2, in bohr
 STEP = 5e-4
@@ -81,12 +82,19 @@ def semilocal(name):
     return make
 
 
+def vv10(system):
+    return NonlocalCorrelation(
+        VV10(2.0, 0.01, 1e-8), system.shells, list(grid.of_size(system, 12, 14))
+    )
+
+
 SELF_CONSISTENT_TERMS = {
     "one-electron": TERMS["one-electron"],
     "hybrid": hybrid,
     "LDA": semilocal("dno-svwn"),
     "GGA": semilocal("dno-b3lyp"),
     "meta-GGA": semilocal("dno-wb97m-d3bj"),
+    "VV10": vv10,
 }
 
 

@@ -575,6 +575,10 @@ PYBIND11_MODULE(_core, module) {
            arg("kernel").noconvert(), arg("is_known"));
   threaded("functional_potentials", py_functional_potentials);
   threaded("pull_back_on_top", py_pull_back_on_top);
+  threaded("density_with_gradient", py_density_with_gradient);
+  threaded("pull_back_density_with_gradient", py_pull_back_density_with_gradient);
+  threaded("potential_matrix_with_gradient", py_potential_matrix_with_gradient);
+  threaded("vv10_derivatives", py_vv10_derivatives);
   threaded("compact_order", py_compact_order);
   threaded("density_at", py_density_at);
   threaded("potential_matrix", py_potential_matrix);

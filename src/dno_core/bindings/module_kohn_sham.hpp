@@ -15,6 +15,7 @@
 #include "bindings/arrays.hpp"
 #include "xc/kohn_sham.hpp"
 #include "xc/libxc.hpp"
+#include "xc/vv10.hpp"
 
 namespace dno {
 
@@ -197,6 +198,42 @@ inline Array py_pull_back_on_top(const BasisOnGrid& grid, const Array& factors,
   pull_back_on_top(grid, vector_in(factors, grid.points(), "factors"), c,
                    matrix_in(pi, {c.cols, c.cols}, "pi"), matrix_out(by_coefficient));
   return by_coefficient;
+}
+
+inline Array py_density_with_gradient(const BasisOnGrid& grid, const Array& coefficients) {
+  require(!grid.is_tabulated(), "the grid must have no table");
+  Array fields = zeros({4, grid.points()});
+  density_with_gradient(grid, checked_orbitals(coefficients, grid.functions()), matrix_out(fields));
+  return fields;
+}
+
+inline pybind11::tuple py_pull_back_density_with_gradient(const BasisOnGrid& grid,
+                                                          const Array& coefficients,
+                                                          const Array& adjoint,
+                                                          bool moves_centers) {
+  require(!grid.is_tabulated(), "the grid must have no table");
+  const auto c = checked_orbitals(coefficients, grid.functions());
+  Array by_coefficient = zeros({c.rows, c.cols});
+  Array by_center = zeros({static_cast<Index>(grid.shells().size()), 3});
+  pull_back_density_with_gradient(
+      grid, c, matrix_in(adjoint, {4, grid.points()}, "adjoint"), matrix_out(by_coefficient),
+      moves_centers ? std::optional(matrix_out(by_center)) : std::nullopt);
+  return pybind11::make_tuple(by_coefficient, by_center);
+}
+
+inline Array py_potential_matrix_with_gradient(const BasisOnGrid& grid, const Array& adjoint) {
+  require(!grid.is_tabulated(), "the grid must have no table");
+  Array matrix = zeros({grid.functions(), grid.functions()});
+  potential_matrix_with_gradient(grid, matrix_in(adjoint, {4, grid.points()}, "adjoint"),
+                                 matrix_out(matrix));
+  return matrix;
+}
+
+inline Array py_vv10_derivatives(const Array& variables, bool moves, bool single) {
+  const ConstMatrix given = matrix_in(variables, {vv10_rows, any}, "variables");
+  Array derivatives = zeros({moves ? vv10_rows : vv10_x, given.cols});
+  (single ? vv10_derivatives<float> : vv10_derivatives<double>)(given, matrix_out(derivatives));
+  return derivatives;
 }
 
 }  // namespace dno

@@ -95,6 +95,45 @@ class PointSums {
   Buffer<T> transposed_;
 };
 
+// One thread's way from a weighted potential on a batch to its matrix over the basis functions.
+template <class T>
+class PotentialMatrix {
+ public:
+  PotentialMatrix(Index functions, bool uses_tau)
+      : width_(uses_tau ? gradient_width : batch_size),
+        applied_(functions, width_),
+        square_(functions, functions),
+        sums_(functions) {}
+
+  // Only the symmetric part of the total (K, K) has a meaning.
+  void add(const NearFunctions<T>& near, const DensityOf<T>& potential, Matrix total) {
+    const Index count = near.count();
+    for (Index mu = 0; mu < count; ++mu) {
+      const T* chi = near.fields.row(mu);
+      T* out = &applied_(mu, 0);
+      for (Index g = 0; g < batch_size; ++g) out[g] = potential[value][g] * chi[g];
+      for (Index i = d_x; i <= d_z; ++i) {
+        const T* gradient = chi + i * batch_size;
+        for (Index g = 0; g < batch_size; ++g) out[g] += 2 * potential[i][g] * gradient[g];
+        if (width_ == batch_size) continue;
+        for (Index g = 0; g < batch_size; ++g) {
+          out[i * batch_size + g] = T{0.5} * potential[tau_field][g] * gradient[g];
+        }
+      }
+    }
+    const View<T> square = square_.view(count, count);
+    set_zero(square);
+    sums_.add(near.fields.col_range(0, width_), applied_.view(count, width_), square);
+    near.scatter_square(square, total);
+  }
+
+ private:
+  Index width_;
+  Buffer<T> applied_;  // (near, width)
+  Buffer<T> square_;   // (near, near)
+  PointSums<T> sums_;
+};
+
 // The most functions for which the density matrix is the cheaper way. Picking out its elements
 // costs about one product.
 constexpr Index most_for_matrix(Index closed) { return (5 * closed - 1) / 3; }

@@ -74,10 +74,7 @@ class PotentialMatrices : Functional<T> {
       : Functional<T>(parent, state, parent.uses_tau()),
         alpha(functions, functions),
         beta(state.pi.rows > 0 ? functions : 0, functions),
-        width_(parent.uses_tau() ? gradient_width : batch_size),
-        applied_(functions, width_),
-        square_(functions, functions),
-        sums_(functions) {}
+        matrix_(functions, parent.uses_tau()) {}
 
   DNO_VECTORIZED void add_batch(const GridBatch<T>& batch, Matrix on_points) {
     this->evaluate(batch, true);
@@ -87,9 +84,9 @@ class PotentialMatrices : Functional<T> {
       on_points(1, batch.first + g) = this->potential_.pi[g];
     }
     weigh(this->potential_, batch.weights);
-    add_matrix(batch.functions, this->rounded(this->potential_.alpha), alpha.view());
+    matrix_.add(batch.functions, this->rounded(this->potential_.alpha), alpha.view());
     if (beta.view().rows > 0) {
-      add_matrix(batch.functions, this->rounded(this->potential_.beta), beta.view());
+      matrix_.add(batch.functions, this->rounded(this->potential_.beta), beta.view());
     }
   }
 
@@ -97,31 +94,7 @@ class PotentialMatrices : Functional<T> {
   Buffer<> beta;
 
  private:
-  void add_matrix(const NearFunctions<T>& near, const DensityOf<T>& potential, Matrix total) {
-    const Index count = near.count();
-    for (Index mu = 0; mu < count; ++mu) {
-      const T* chi = near.fields.row(mu);
-      T* out = &applied_(mu, 0);
-      for (Index g = 0; g < batch_size; ++g) out[g] = potential[value][g] * chi[g];
-      for (Index i = d_x; i <= d_z; ++i) {
-        const T* gradient = chi + i * batch_size;
-        for (Index g = 0; g < batch_size; ++g) out[g] += 2 * potential[i][g] * gradient[g];
-        if (width_ == batch_size) continue;
-        for (Index g = 0; g < batch_size; ++g) {
-          out[i * batch_size + g] = T{0.5} * potential[tau_field][g] * gradient[g];
-        }
-      }
-    }
-    const View<T> square = square_.view(count, count);
-    set_zero(square);
-    sums_.add(near.fields.col_range(0, width_), applied_.view(count, width_), square);
-    near.scatter_square(square, total);
-  }
-
-  Index width_;
-  Buffer<T> applied_;  // (near, width)
-  Buffer<T> square_;   // (near, near)
-  PointSums<T> sums_;
+  PotentialMatrix<T> matrix_;
 };
 
 template <class T>
