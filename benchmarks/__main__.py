@@ -21,6 +21,7 @@ from .harness import THREADS
 _PARTS = {
     "closed-shells": self_consistent.closed_shells,
     "range-separated": self_consistent.range_separated,
+    "vv10": self_consistent.nonlocal_correlation,
     "open-shells": self_consistent.open_shells,
     "forces": self_consistent.gradients,
     "polarizability": self_consistent.polarizability,
@@ -58,7 +59,7 @@ _ON_REQUEST = {
     "ionization": comparisons.ionization,
 }
 _NEEDS = {"ot26": "pyscf", "pynof": "pynof", "ionization": "pynof", "pyscf": "pyscf"}
-_NEEDS |= dict.fromkeys(["closed-shells", "range-separated", "open-shells"], "pyscf")
+_NEEDS |= dict.fromkeys(["closed-shells", "range-separated", "vv10", "open-shells"], "pyscf")
 _NEEDS |= dict.fromkeys(["polarizability", "integrals"], "pyscf")
 
 

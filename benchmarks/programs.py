@@ -136,12 +136,15 @@ def pyscf_molecule(geometry: str, basis: str) -> Any:
     return gto.M(atom=atoms, basis=basis, spin=spin, verbose=0, max_memory=MEMORY / 1e6)
 
 
-def pyscf_dft(geometry: str, basis: str, functional: str = "b3lyp") -> bool:
-    """Density-fitted, on PySCF's default grid, and with no dispersion. Whether it converged."""
+def pyscf_dft(geometry: str, basis: str, functional: str = "b3lyp", vv10: bool = False) -> bool:
+    """Density-fitted, on PySCF's default grid, and with no dispersion. Whether it converged.
+
+    Any VV10 has a pruned grid of Psi4's size, which is smaller than PySCF's default.
+    """
     from pyscf import dft
 
     job = dft.RKS(pyscf_molecule(geometry, basis), xc=functional).density_fit()
-    job.nlc = False
+    job.nlc, job.nlcgrids.atom_grid = vv10 and "xc", (50, 146)
     return bool(job.run().converged)
 
 

@@ -46,6 +46,22 @@ def range_separated() -> str:
     return table(["molecule", "`dno-wb97m-d3bj` (s)", "PySCF (s)", "Psi4 (s)", "ratio"], rows)
 
 
+def nonlocal_correlation() -> str:
+    """dno-wb97m-v beside dno-wb97m-d3bj, and beside the faster of PySCF and Psi4."""
+    rows = []
+    for name, case in list(_CLOSED_SHELLS.items())[:-1]:
+        ours, with_d3 = (median(programs.dno, *case, f"dno-wb97m-{end}") for end in ("v", "d3bj"))
+        peers = (
+            median(programs.pyscf_dft, *case, "wb97m_v", True),
+            median(programs.psi4_dft, *case, "wb97m-v", "robust"),
+        )
+        faster = min(peers, key=lambda peer: peer.seconds)
+        ratios = ratio_of(ours, with_d3), ratio_of(ours, faster)
+        rows.append((name, *map(seconds_of, (ours, *peers)), *ratios))
+    header = ["molecule", "`dno-wb97m-v` (s)", "PySCF (s)", "Psi4 (s)", "over D3", "over the peer"]
+    return table(header, rows)
+
+
 def open_shells() -> str:
     """dno-b3lyp in def2-SVP, beside PySCF's UB3LYP with its instabilities followed."""
     rows = []

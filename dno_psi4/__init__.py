@@ -9,9 +9,10 @@ Importing this package adds the methods below to Psi4's `energy`, `gradient`, `o
     -1.021
 
 Methods:
-    dno-b3lyp-d3bj, dno-wb97m-d3bj, and dno- with any other of Psi4's functionals: that functional,
+    dno-b3lyp-d3bj, dno-wb97m-v, and dno- with any other of Psi4's functionals: that functional,
         minimised with pairs that open where one determinant fails. Start with the first.
     dno-scf: the self-consistent form of the functional given as dft_functional.
+    td-dno-b3lyp and the like: the spectrum of a closed shell, by Psi4's TDDFT.
     dno-ot26: our own hybrid on-top functional, with dispersion. The manual says where it fails.
     dno: static correlation only.
     dno-of, dno-cs: with the functionals of Elayan, Gupta and Hollett for dynamic correlation.

@@ -53,12 +53,16 @@ RESULTS = {
         ],
         "",
     ),
+    "18": (["HOMO -7.62 eV, LUMO -1.13 eV", "n → π*: 3.87 eV"], "18_spectrum.molden"),
+    "19": (["wb97m-v/6-31+g: 0.125", "b3lyp-d4/6-31+g: 0.053", "r2scan-3c: 0.036"], ""),
 }
 
 
 def case(path):
     text = path.read_text(encoding="utf-8")
-    marks = [needs_modern_psi4] * ("dno-b3lyp" in text) + [needs_ddx] * ("ddx" in text)
+    marks = [needs_modern_psi4] * ("dno-b3lyp" in text or "dno-pbe0" in text) + [needs_ddx] * (
+        "ddx" in text
+    )
     return pytest.param(path, marks=marks, id=path.name)
 
 

@@ -39,6 +39,9 @@ jobs:
             libblas=*=*mkl
             scipy
             dftd3-python
+            dftd4-python
+            tomli
+            gcp-correction
             pyddx
             cxx-compiler
             make

@@ -54,7 +54,7 @@ from .._theory.spin_space import dimension
 from .._theory.state import State
 from .._theory.term import Level, Term
 from .._theory.valence import choose_layout, is_transition_metal
-from .._theory.vv10 import NonlocalCorrelation
+from .._theory.vv10 import NonlocalCorrelation, TwoGridCorrelation
 from . import battery, diagnostics
 from .method import Found, Method, Problem
 from .origin import Origin
@@ -200,24 +200,24 @@ class SelfConsistentMethod(Method):
         single = suits_single_precision(reference.orbitals)
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
         local = None if parent.local is None else tabulated.of_parent(parent.local)
-        vv10 = self._nonlocal_correlation()
+        vv10 = self._nonlocal_correlation(overlap)
         added: tuple[Term, ...] = ()
         if vv10 is not None and self._parent.adds_vv10:
             added, vv10 = (vv10,), None
-        others = solvation, local, vv10 and vv10.at(Level.COARSE)
+        others = solvation, local, vv10 and vv10.coarse
         fields = FieldBuilder(overlap, hybrid, tabulated, self._approximation(overlap), *others)
         fine = integral(self._grids[0])
         fine.lower = {Level.COARSE: coarse, Level.SEARCH: tabulated}
         terms += filter(None, [fields.repulsion(single), fine, vv10])
         return Energy(self.name, tuple(terms), added), fields, plain
 
-    def _nonlocal_correlation(self) -> NonlocalCorrelation | None:
+    def _nonlocal_correlation(self, overlap: Array) -> TwoGridCorrelation | None:
         if self._parent.vv10 is None:
             return None
         sizes = grid.sizes("dft_vv10"), COARSE_GRID.vv10
         fine, coarse = (list(grid.of_size(self.system, *size)) for size in sizes)
         term = partial(NonlocalCorrelation, self._parent.vv10, self.system.shells)
-        return term(fine, term(coarse))
+        return TwoGridCorrelation(term(fine, single=True), term(coarse), overlap)
 
     @cached_property
     def _grids(self) -> tuple[list[Piece], list[Piece]]:

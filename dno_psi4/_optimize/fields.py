@@ -16,7 +16,7 @@ from .._theory.semilocal import Potentials, SemilocalIntegral
 from .._theory.solvation import Solvation
 from .._theory.term import Term
 from .._theory.trial import Trial, squared_distance
-from .._theory.vv10 import NonlocalCorrelation
+from .._theory.vv10 import NonlocalCorrelation, TwoGridCorrelation
 from .fock_preconditioner import FockPreconditioner
 from .kohn_sham_parameters import OPENING
 from .surface import SurfacePoint
@@ -44,7 +44,7 @@ class FieldBuilder:
     approximation: ApproximateExchange | None = None  # of exchange, in large molecules
     solvation: Solvation | None = None
     local: SemilocalIntegral | None = None  # the parent's `local` stand-in, on the same grid
-    vv10: NonlocalCorrelation | None = None
+    vv10: NonlocalCorrelation | TwoGridCorrelation | None = None
     _last: tuple[Trial, Fields] | None = field(default=None, init=False)
 
     def at(self, trial: Trial) -> Fields:
@@ -62,7 +62,7 @@ class FieldBuilder:
     def on_grids_of(self, terms: Sequence[Term]) -> "FieldBuilder":
         """A builder whose Kohn–Sham matrix is exactly that of these terms."""
         (semilocal,) = (term for term in terms if isinstance(term, SemilocalIntegral))
-        vv10 = next((term for term in terms if isinstance(term, NonlocalCorrelation)), None)
+        vv10 = next((term for term in terms if isinstance(term, TwoGridCorrelation)), None)
         return replace(self, semilocal=semilocal, vv10=vv10, approximation=None, local=None)
 
     def hamiltonian(self, trial: Trial) -> Array:

@@ -4,7 +4,7 @@ It depends on the total density alone, so open pairs need nothing new.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,16 @@ from .._basis.grids import Piece
 from .._basis.shells import Shells
 from .._numerics import dual
 from .._numerics.dual import Dual
-from .one_electron import expectation_derivatives
-from .term import Derivatives, Evaluation, Level, NuclearGradient, Term
-from .trial import Change, Trial
+from .one_electron import density_matrix, expectation_derivatives, expectation_response
+from .term import Derivatives, Evaluation, Level, NuclearGradient, Term, total
+from .trial import Change, Trial, squared_distance
 
 _VARIABLE = "DFT VV10 ENERGY"
 _THINNEST = 1e-12  # The cutoff is never lower, since σ/ρ² is noise there.
 _FEWEST_ELECTRONS = 1e-11  # of a point that takes part in the double sum
+_NEAR = (
+    1e-3  # the squared distance of two density matrices, over which a difference is extrapolated
+)
 
 
 class Sums(NamedTuple):
@@ -105,23 +108,20 @@ class _Pieces:
 
 
 class NonlocalCorrelation(Term):
-    """Its share of the Hessian is so small that the coarse term gives every response."""
+    """VV10 on one grid."""
 
     def __init__(
-        self,
-        functional: VV10,
-        shells: Shells,
-        cells: Sequence[Piece],
-        coarse: "NonlocalCorrelation | None" = None,
+        self, functional: VV10, shells: Shells, cells: Sequence[Piece], single: bool = False
     ) -> None:
-        """`cells` move with the atoms. A term with no `coarse` one is in double precision."""
-        self._functional, self._shells, self._cells = functional, shells, cells
-        self._coarse, self._single = coarse or self, coarse is not None
+        """`cells` move with the atoms. In `single` precision, it cannot give a response."""
+        self._functional, self._shells, self._cells, self._single = (
+            functional,
+            shells,
+            cells,
+            single,
+        )
         self._fixed = _Pieces(shells, grids.fixed(grids.compact(grids.joined(cells))))
         self._last: tuple[Trial, Sums] | None = None
-
-    def at(self, level: Level) -> "NonlocalCorrelation":
-        return self if level is Level.FINE else self._coarse
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
         derivatives = gradient = None
@@ -133,11 +133,6 @@ class NonlocalCorrelation(Term):
             applied = self._fixed.pull_back(trial.orbitals, self._sums(trial).by_field, False)[0]
             derivatives = expectation_derivatives(trial, applied)
         return Evaluation(energy, derivatives, gradient, {_VARIABLE: energy})
-
-    def response(
-        self, trial: Trial, changes: Sequence[Change], rough: bool = False
-    ) -> list[Derivatives]:
-        return [self._coarse._respond(trial, change, rough) for change in changes]
 
     def potential(self, trial: Trial) -> Array:
         """(K, K): the derivative by the density matrix."""
@@ -163,6 +158,57 @@ class NonlocalCorrelation(Term):
             gradient += cell.by_atom(on_atom @ by_center, by_weight)
             gradient[cell.atom] += by_position.sum(axis=1)
         return sums.energy, NuclearGradient(explicit=gradient)
+
+
+class _Difference(NamedTuple):
+    """The fine term less the coarse one, at one state."""
+
+    trial: Trial
+    energy: float
+    potential: Array  # (K, K)
+
+
+@dataclass(eq=False)
+class TwoGridCorrelation(Term):
+    """VV10 on a fine grid, whose double sum costs as much as some ten steps.
+
+    Its difference from that on a coarse grid is small and nearly linear in the density. So it is
+    computed at one state, and extrapolated to those nearby. Forces come from the fine grid alone.
+    """
+
+    fine: NonlocalCorrelation
+    coarse: NonlocalCorrelation
+    overlap: Array  # (K, K)
+    _known: _Difference | None = field(default=None, init=False)
+
+    def at(self, level: Level) -> Term:
+        return self if level is Level.FINE else self.coarse
+
+    def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
+        if nuclear:
+            return self.fine.evaluate(trial, electronic, nuclear)
+        known, coarse = self._near(trial), self.coarse.evaluate(trial, electronic)
+        change = density_matrix(trial) - density_matrix(known.trial)
+        energy = coarse.energy + known.energy + float(np.vdot(known.potential, change))
+        linear = expectation_derivatives(trial, known.potential @ trial.orbitals)
+        derivatives = total([coarse.derivatives, linear]) if electronic else None
+        return Evaluation(energy, derivatives, None, {_VARIABLE: energy})
+
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
+        potential = self._near(trial).potential
+        linear = expectation_response(trial, change, potential, potential @ trial.orbitals)
+        return total([*self.coarse.response(trial, [change], rough), linear])
+
+    def potential(self, trial: Trial) -> Array:
+        """(K, K): the derivative by the density matrix."""
+        return self.coarse.potential(trial) + self._near(trial).potential
+
+    def _near(self, trial: Trial) -> _Difference:
+        if self._known is None or squared_distance(self._known.trial, trial, self.overlap) > _NEAR:
+            energy = self.fine.evaluate(trial).energy - self.coarse.evaluate(trial).energy
+            potential = self.fine.potential(trial) - self.coarse.potential(trial)
+            self._known = _Difference(trial, energy, potential)
+        return self._known
 
 
 def _scaled(trial: Trial) -> Array:
