@@ -88,7 +88,8 @@ def test_only_the_methods_that_fail_warn():
 
 def test_each_call_warns_once():
     psi4.set_options({"basis": "6-31g", "dno_starts": 2, "dno_pairs": 2})
-    molecule = psi4.geometry("0 1\nN\nH 1 1.1")
+    psi4.set_options({"g_convergence": "gau_loose"})
+    molecule = psi4.geometry("0 1\nN\nH 1 1.07")
     atoms = Atoms("NH", [[0, 0, 0], [0, 0, 1.1]], calculator=DNO("dno-ot26"))
     for call in (
         lambda: psi4.optimize("dno-ot26", molecule=molecule),

@@ -76,7 +76,7 @@ def test_checkpoints_and_guesses_pass_between_the_families():
 
 def test_a_pair_closes_during_an_optimisation():
     molecule = psi4.geometry(chain(2, 1.7))
-    psi4.set_options({"dno_starts": 1})
+    psi4.set_options({"dno_starts": 1, "intrafrag_step_limit": 1.0})
     psi4.energy("dno-b3lyp", molecule=molecule)
     assert psi4.variable("DNO PAIRS") == 1
     found = psi4.optimize("dno-b3lyp", molecule=molecule)
