@@ -35,6 +35,7 @@ def register_method(method: str) -> None:
     procedures["gradient"][method] = select_dno_gradient
     procedures["properties"][method] = run_dno_properties
     procedures["energy"][spectra.PREFIX + method] = run_dno_spectrum
+    procedures["gradient"][spectra.PREFIX + method] = spectra.refuse_gradient
     # Basis set extrapolation takes our energy as Hartree–Fock's plus correlation.
     psi4.driver.driver_cbs.VARH[method] = {"hf": total_of("hf"), method: total_of(method)}
 

@@ -1,6 +1,6 @@
 """Spectra of closed shells by Psi4's TDDFT, and the refusal of any other state."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 from .._errors import ValidationError
 from .._psi4 import internals, wavefunction
@@ -40,6 +40,14 @@ def check(job: Calculation) -> None:
         raise ValidationError(_NEEDS_FUNCTIONAL)
     _check_closed(layout.pairs, layout.twice_spin)
     Handover(job.name, job.system).check(core.get_option("SCF", "TDSCF_STATES"))
+
+
+def refuse_gradient(name: str, **keywords: Any) -> NoReturn:
+    """Psi4 would take differences of the energy, which is the ground state's, and not say so."""
+    raise ValidationError(
+        f"Psi4's TDDFT has no gradient of an excited state. Use {name.removeprefix(PREFIX)} for "
+        "the ground state, or with dno_state open-singlet for an n → π* singlet."
+    )
 
 
 def _check_closed(pairs: int, twice_spin: int) -> None:

@@ -82,6 +82,13 @@ def typed_coordinates(molecule: Any) -> Array | None:
     return None if stored is None else to_array(stored)
 
 
+def with_typed_coordinates(molecule: Any) -> Any:
+    """A copy that counts as typed where it is, as Psi4's SCF needs for external potentials."""
+    copy = molecule.clone()
+    copy._initial_cartesian = molecule.geometry()
+    return copy
+
+
 def prepare_scf(scf: Any) -> None:
     if hasattr(core, "set_legacy_wavefunction"):
         core.set_legacy_wavefunction(scf)

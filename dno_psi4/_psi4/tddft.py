@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import ValidationError
 from . import parent, wavefunction
-from .compat import psi4, to_array
+from .compat import psi4, to_array, with_typed_coordinates
 from .options import overriding
 from .system import System
 
@@ -68,6 +68,7 @@ class Handover:
         system = self._system
         options = {"basis": system.basis_name, "puream": system.shells.pure, "guess": "AUTO"}
         options |= {"scf_type": system.scf_type, "reference": "RHF", "save_jk": True}
+        molecule = with_typed_coordinates(molecule)
         keywords |= {"molecule": molecule, "dft_functional": self._functional, **system.potentials}
         with wavefunction.keeping_variables(), overriding(**options, docc=None, socc=None):
             try:

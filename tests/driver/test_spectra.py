@@ -71,6 +71,22 @@ def test_fitted_integrals_give_the_spectrum_of_exact_ones():
         psi4.tdscf(wfn)
 
 
+def test_point_charges_shift_a_spectrum():
+    psi4.set_options({"scf_type": "pk", "save_jk": True})
+    typed, name = "H 0 0 1\nH 0 0 1.74", "TD-HF ROOT 0 -> ROOT 1 EXCITATION ENERGY"
+    charges = {"external_potentials": [[1.0, [0, 0, 6.0]]]}
+    expected = psi4.tdscf(wavefunction("hf", typed, **charges)).variable(name)
+    for geometry in (typed, typed + "\nno_com\nno_reorient"):
+        ours = wavefunction("td-dno-hf", geometry, **charges)
+        assert ours.variable(name) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("driver", [psi4.optimize, psi4.frequency])
+def test_a_spectrum_has_no_derivatives(driver):
+    with pytest.raises(Exception, match=r"no gradient of an excited state\. Use dno-hf for"):
+        driver("td-dno-hf", molecule=psi4.geometry(HYDROGEN))
+
+
 @pytest.mark.parametrize(
     ("method", "geometry", "options", "words"),
     [
