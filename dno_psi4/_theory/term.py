@@ -81,7 +81,7 @@ class Term(ABC):
 
     def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
         return Derivatives(
-            *_difference(lambda t: self.evaluate(t, electronic=True).derivatives, trial, change)
+            *difference(lambda t: self.evaluate(t, electronic=True).derivatives, trial, change)
         )
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
@@ -90,7 +90,7 @@ class Term(ABC):
         def gradient(at: Trial) -> Any:
             return self.evaluate(at, nuclear=True).nuclear_gradient
 
-        changed = NuclearGradient(*_difference(gradient, trial, change))
+        changed = NuclearGradient(*difference(gradient, trial, change))
         return changed._replace(repulsion_changes=gradient(trial).repulsions)
 
     def at(self, level: Level) -> "Term":
@@ -108,9 +108,15 @@ def total(parts: Iterable[Parts | None]) -> Parts:
     return type(present[0])(*(reduce(add, column) for column in zip(*present, strict=True)))
 
 
-def _difference(function: Callable[[Trial], Any], trial: Trial, change: Change) -> list[Any]:
-    """The derivative of each field of the function's result along the change."""
+def difference(
+    function: Callable[[Trial], Any], trial: Trial, change: Change, known: Any = None
+) -> list[Any]:
+    """The derivative of each field of the function's result along the change.
+
+    With the `known` result at the trial, it takes one call in place of two, and has five digits.
+    """
     largest = max(abs(part).max(initial=0) for part in change)
     step = _STEP / float(largest or 1.0)
-    ahead, behind = (function(trial.displaced(change, sign * step)) for sign in (1, -1))
-    return [(one - other) / (2 * step) for one, other in zip(ahead, behind, strict=True)]
+    ahead = function(trial.displaced(change, step))
+    behind, span = (known, step) if known else (function(trial.displaced(change, -step)), 2 * step)
+    return [(one - other) / span for one, other in zip(ahead, behind, strict=True)]

@@ -17,15 +17,13 @@ from .._basis.shells import Shells
 from .._numerics import dual
 from .._numerics.dual import Dual
 from .one_electron import density_matrix, expectation_derivatives, expectation_response
-from .term import Derivatives, Evaluation, Level, NuclearGradient, Term, total
+from .term import Derivatives, Evaluation, Level, NuclearGradient, Term, difference, total
 from .trial import Change, Trial, squared_distance
 
 _VARIABLE = "DFT VV10 ENERGY"
 _THINNEST = 1e-12  # The cutoff is never lower, since σ/ρ² is noise there.
-_FEWEST_ELECTRONS = 1e-11  # of a point that takes part in the double sum
-_NEAR = (
-    1e-3  # the squared distance of two density matrices, over which a difference is extrapolated
-)
+_FEWEST_ELECTRONS = 1e-9  # of a point in the double sum. The rest give octane less than 1e-8 Eh.
+_NEAR = 1e-3  # the squared distance of density matrices over which a difference is extrapolated
 
 
 class Sums(NamedTuple):
@@ -114,14 +112,11 @@ class NonlocalCorrelation(Term):
         self, functional: VV10, shells: Shells, cells: Sequence[Piece], single: bool = False
     ) -> None:
         """`cells` move with the atoms. In `single` precision, it cannot give a response."""
-        self._functional, self._shells, self._cells, self._single = (
-            functional,
-            shells,
-            cells,
-            single,
-        )
+        self._functional, self._single = functional, single
+        self._shells, self._cells = shells, cells
         self._fixed = _Pieces(shells, grids.fixed(grids.compact(grids.joined(cells))))
         self._last: tuple[Trial, Sums] | None = None
+        self._center: tuple[Trial, Derivatives | None] | None = None
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
         derivatives = gradient = None
@@ -133,6 +128,15 @@ class NonlocalCorrelation(Term):
             applied = self._fixed.pull_back(trial.orbitals, self._sums(trial).by_field, False)[0]
             derivatives = expectation_derivatives(trial, applied)
         return Evaluation(energy, derivatives, gradient, {_VARIABLE: energy})
+
+    def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
+        def derivatives(at: Trial) -> Derivatives | None:
+            return self.evaluate(at, electronic=True).derivatives
+
+        if self._center is None or self._center[0] is not trial:
+            self._center = trial, derivatives(trial)
+        known = self._center[1] if rough else None
+        return Derivatives(*difference(derivatives, trial, change, known))
 
     def potential(self, trial: Trial) -> Array:
         """(K, K): the derivative by the density matrix."""

@@ -127,7 +127,7 @@ def test_the_density_of_a_matrix_and_its_derivatives():
 @pytest.mark.parametrize(("single", "tolerance"), [(False, 1e-12), (True, 1e-5)])
 def test_vv10s_double_sum_over_several_blocks(single, tolerance):
     random = np.random.default_rng(0)
-    variables, change = random.uniform(0.5, 4, (2, 6, 600))
+    variables, change = random.uniform(0.5, 4, (2, 6, 900))
 
     def energy(at):
         q, kappa, omega, *position = at

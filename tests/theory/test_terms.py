@@ -188,10 +188,10 @@ def check_term(make, model):
     assert abs(found.energy) > 1e-5
     close(term.evaluate(replace(trial)).energy, found.energy)
     close(slope(found.derivatives), derivative(lambda t: displaced(t).energy))
-    close(
-        flat(term.response(trial, [change])[0]),
-        derivative(lambda t: flat(displaced(t).derivatives)),
-    )
+    response = derivative(lambda t: flat(displaced(t).derivatives))
+    close(flat(term.response(trial, [change])[0]), response)
+    rough = flat(term.response(trial, [change], rough=True)[0])
+    close(rough, response, atol=1e-7 + 1e-4 * abs(response).max())
     close(along_motion(found.nuclear_gradient), derivative(lambda t: at_moved(t).energy))
     close(
         along_motion(term.nuclear_response(trial, change)),

@@ -51,10 +51,13 @@ class DensityOnBatch {
   OrbitalsOnBatch<double> orbitals_;
 };
 
-constexpr Index block_size = 256;  // Points. The variables and sums of two fit the first cache.
+constexpr Index block_size = 384;  // Points. The variables and sums of one fit the first cache.
 
 template <class T>
-using Block = std::array<std::array<T, block_size>, vv10_rows>;
+struct alignas(64) Row : std::array<T, block_size> {};
+
+template <class T>
+using Block = std::array<Row<T>, vv10_rows>;
 
 // With p = 1 / [g g' (g + g')], a point's sums are those of q' p and of −q' ∂p by its other rows.
 template <class T, bool moves>
@@ -65,6 +68,18 @@ DNO_VECTORIZED void sum_pairs(const Block<T>& left, const Block<T>& right, Block
     const T q = left[vv10_q][i];
     const T kappa = left[vv10_kappa][i];
     const T omega = left[vv10_omega][i];
+    // Two short loops are faster than one, in which the processor waits for each division.
+    std::array<Row<T>, 4> kernel;
+#pragma omp simd
+    for (Index j = 0; j < block_size; ++j) {
+      const T x = left[vv10_x][i] - right[vv10_x][j];
+      const T y = left[vv10_y][i] - right[vv10_y][j];
+      const T z = left[vv10_z][i] - right[vv10_z][j];
+      const T r2 = kernel[0][j] = x * x + y * y + z * z;
+      const T g = kernel[1][j] = omega * r2 + kappa;
+      const T h = kernel[2][j] = right[vv10_omega][j] * r2 + right[vv10_kappa][j];
+      kernel[3][j] = 1 / (g * h * (g + h));
+    }
     T by_q = 0;
     T by_kappa = 0;
     T by_omega = 0;
@@ -73,14 +88,11 @@ DNO_VECTORIZED void sum_pairs(const Block<T>& left, const Block<T>& right, Block
     T by_z = 0;
 #pragma omp simd reduction(+ : by_q, by_kappa, by_omega, by_x, by_y, by_z)
     for (Index j = 0; j < block_size; ++j) {
-      const T x = left[vv10_x][i] - right[vv10_x][j];
-      const T y = left[vv10_y][i] - right[vv10_y][j];
-      const T z = left[vv10_z][i] - right[vv10_z][j];
-      const T r2 = x * x + y * y + z * z;
-      const T g = omega * r2 + kappa;
-      const T h = right[vv10_omega][j] * r2 + right[vv10_kappa][j];
+      const T r2 = kernel[0][j];
+      const T g = kernel[1][j];
+      const T h = kernel[2][j];
+      const T p = kernel[3][j];
       const T both = g + h;
-      const T p = 1 / (g * h * both);
       const T for_left = right[vv10_q][j] * p;
       const T for_right = q * p;
       const T by_g = p * h * (both + g);  // −∂ln p/∂g
@@ -92,6 +104,9 @@ DNO_VECTORIZED void sum_pairs(const Block<T>& left, const Block<T>& right, Block
       sums[vv10_kappa][j] += for_right * by_h;
       sums[vv10_omega][j] += for_right * by_h * r2;
       if constexpr (moves) {
+        const T x = left[vv10_x][i] - right[vv10_x][j];
+        const T y = left[vv10_y][i] - right[vv10_y][j];
+        const T z = left[vv10_z][i] - right[vv10_z][j];
         const T by_r = 2 * (by_g * omega + by_h * right[vv10_omega][j]);
         by_x += for_left * by_r * x;
         by_y += for_left * by_r * y;
