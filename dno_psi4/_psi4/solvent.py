@@ -154,8 +154,10 @@ def _ddx_options(shells: Shells, units: str) -> dict[str, Any]:
     try:
         options: dict[str, Any] = reader.get_ddx_options(unlabelled)
     except ValidationError as error:
+        # Before 1.11, Psi4 leaves this field of its message unfilled.
+        cause = str(error).replace("{solvent}", core.get_option("DDX", "DDX_SOLVENT").lower())
         raise ValidationError(
-            f"{str(error).rstrip('.')}. ddx needs ddx_solvent (water, for example) or "
+            f"{cause.rstrip('.')}. ddx needs ddx_solvent (water, for example) or "
             "ddx_solvent_epsilon, and a radius for each atom from ddx_radii_set or ddx_radii."
         ) from None
     options["model"]["sphere_centres"] = shells.geometry.T
