@@ -6,7 +6,7 @@ import pydoc
 import re
 
 import pytest
-from systems import ROOT
+from systems import MODERN, ROOT
 
 import dno_psi4
 from dno_psi4._analysis.active import ActiveSpace
@@ -47,6 +47,8 @@ def test_a_docstring_has_the_arguments_the_result_and_the_errors(function):
 
 @pytest.mark.parametrize("documented", [dno_psi4, DNO, *FUNCTIONS], ids=name_of)
 def test_its_example_runs(documented):
+    if "spin" in name_of(documented).lower() and not MODERN:
+        pytest.skip("It needs Psi4 1.9 or later.")
     example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, None)
     result = doctest.DocTestRunner().run(example)
     assert result.attempted > 0

@@ -87,7 +87,7 @@ class Search:
         yield from opening.other_counts(best, self._candidates(best))
         if best.surface.model.high_spin is HighSpin.COUPLED and self._room(best):
             yield from shared_triplet.starts(best, self.starts.fields.near(best.trial).fock)
-        yield from self.starts.rearranged(best, transfers)
+        yield from self.starts.rearranged(best, transfers, self._relaxed)
 
     def _relaxed(self, point: SurfacePoint) -> SurfacePoint:
         """The point after a few steps, which are neither reported nor saved."""

@@ -102,7 +102,9 @@ class Starts:
     def _has_metal(self) -> bool:
         return any(map(is_transition_metal, self.surface.shells.atomic_numbers.tolist()))
 
-    def rearranged(self, best: SurfacePoint, most: int) -> Iterator[tuple[str, SurfacePoint]]:
+    def rearranged(
+        self, best: SurfacePoint, most: int, relax: Callable[[SurfacePoint], SurfacePoint]
+    ) -> Iterator[tuple[str, SurfacePoint]]:
         """Starts made by pairing anew and by the `most` cheapest transfers.
 
         Those from higher spins follow, unless a metal has had them in `from_high_spins`.
@@ -125,6 +127,13 @@ class Starts:
         tried = _distinct(each for each in transfers if high_spin.open or each.is_distant)[:most]
         for transfer in tried:
             yield TITLES[transfer.kind], self._paired(orbitals, transfer.of(electrons), fock)
+        if tried and not high_spin.open:
+            # In the frozen orbitals of an ion pair, the electron may have gone straight back.
+            moved = tried[0].of(electrons)
+            triplet = relax(self._determinant(orbitals, moved))
+            if triplet.value < best.value:
+                own = triplet.orbitals, np.sort(moved)[::-1], fields.at(triplet.trial).fock
+                yield "the orbitals of a triplet, paired", self._paired(*own)
         if self._has_metal:
             return
         if fields.local is not None:

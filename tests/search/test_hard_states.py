@@ -11,6 +11,7 @@ from accuracy import parents
 from dno_psi4 import DNOWarning
 from dno_psi4._driver import battery
 from dno_psi4._psi4.parent import _tested_name
+from dno_psi4._search.kohn_sham_starts import Starts
 
 pytestmark = needs_modern_psi4
 CARBENES = "C 0 0 0\nC 0 0 5.33\nH 0 .925 -.567\nH 0 -.925 -.567\nH 0 .925 5.897\nH 0 -.925 5.897"
@@ -37,6 +38,17 @@ def test_a_double_bond_parts_into_two_triplets(method):
     assert np.array(psi4.variable("DNO DELTAS")).ravel() == pytest.approx([0.5, 0.5], abs=0.03)
     quintet = energy(method, "0 5\n" + CARBENES, dno_starts=1)
     assert KJ_PER_MOL * (singlet - quintet) == pytest.approx(0, abs=1)
+
+
+def test_the_relaxed_triplet_alone_leads_from_an_ion_pair_to_its_radicals(monkeypatch, output):
+    """In a larger molecule, the start in the ions' own orbitals slides back to them."""
+    rearranged = Starts.rearranged
+    monkeypatch.setattr(
+        Starts, "rearranged", lambda *given: (s for s in rearranged(*given) if "triplet" in s[0])
+    )
+    singlet = energy("dno-wb97x/6-31+g", "Li\nF 1 10")
+    assert "the orbitals of a triplet, paired" in output()
+    assert singlet == pytest.approx(energy("dno-wb97x/6-31+g", "0 3\nLi\nF 1 10"), abs=2e-4)
 
 
 @pytest.mark.parametrize(
