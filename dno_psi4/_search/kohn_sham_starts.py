@@ -127,6 +127,8 @@ class Starts:
         tried = _distinct(each for each in transfers if high_spin.open or each.is_distant)[:most]
         for transfer in tried:
             yield TITLES[transfer.kind], self._paired(orbitals, transfer.of(electrons), fock)
+        if self._has_metal:
+            return
         if tried and not high_spin.open:
             # In the frozen orbitals of an ion pair, the electron may have gone straight back.
             moved = tried[0].of(electrons)
@@ -134,8 +136,6 @@ class Starts:
             if triplet.value < best.value:
                 own = triplet.orbitals, np.sort(moved)[::-1], fields.at(triplet.trial).fock
                 yield "the orbitals of a triplet, paired", self._paired(*own)
-        if self._has_metal:
-            return
         if fields.local is not None:
             by_spin, tried = fields.by_spin(leading.trial, local=True), []
             orbitals, fock, transfers = self._frontier(orbitals, high_spin, by_spin)
