@@ -130,13 +130,15 @@ class NonlocalCorrelation(Term):
         return Evaluation(energy, derivatives, gradient, {_VARIABLE: energy})
 
     def _respond(self, trial: Trial, change: Change, rough: bool) -> Derivatives:
+        if not rough:
+            return super()._respond(trial, change, rough)
+
         def derivatives(at: Trial) -> Derivatives | None:
             return self.evaluate(at, electronic=True).derivatives
 
         if self._center is None or self._center[0] is not trial:
             self._center = trial, derivatives(trial)
-        known = self._center[1] if rough else None
-        return Derivatives(*difference(derivatives, trial, change, known))
+        return Derivatives(*difference(derivatives, trial, change, self._center[1]))
 
     def potential(self, trial: Trial) -> Array:
         """(K, K): the derivative by the density matrix."""
