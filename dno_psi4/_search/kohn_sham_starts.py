@@ -93,10 +93,10 @@ class Starts:
             electrons = np.sort(electrons)[::-1]
             if point.value > (lowest := min(lowest, point.value)) + TRANSFERS.low_gap:
                 break
-            found.append((point, electrons))
-        for point, electrons in sorted(found, key=lambda each: each[0].value):
-            start = self._paired(point.orbitals, electrons, self.fields.at(point.trial).fock)
-            yield f"the orbitals of multiplicity {np.sum(electrons == 1) + 1}, paired", start
+            found.append(point)
+        for point in sorted(found, key=lambda each: each.value):
+            multiplicity = point.surface.model.layout.open + 1
+            yield f"the orbitals of multiplicity {multiplicity}, paired", self._paired_from(point)
 
     @property
     def _has_metal(self) -> bool:
@@ -131,11 +131,9 @@ class Starts:
             return
         if tried and not high_spin.open:
             # In the frozen orbitals of an ion pair, the electron may have gone straight back.
-            moved = tried[0].of(electrons)
-            triplet = relax(self._determinant(orbitals, moved))
+            triplet = relax(self._determinant(orbitals, tried[0].of(electrons)))
             if triplet.value < best.value:
-                own = triplet.orbitals, np.sort(moved)[::-1], fields.at(triplet.trial).fock
-                yield "the orbitals of a triplet, paired", self._paired(*own)
+                yield "the orbitals of a triplet, paired", self._paired_from(triplet)
         if fields.local is not None:
             by_spin, tried = fields.by_spin(leading.trial, local=True), []
             orbitals, fock, transfers = self._frontier(orbitals, high_spin, by_spin)
@@ -232,6 +230,11 @@ class Starts:
             for cost, kind, s, t in sorted(costs, key=lambda each: each[0])
             if cost < TRANSFERS.most_cost
         ]
+
+    def _paired_from(self, determinant: SurfacePoint) -> SurfacePoint:
+        """The start from a high-spin determinant, with its own Kohn–Sham matrix."""
+        fock = self.fields.at(determinant.trial).fock
+        return self._paired(*_leading(determinant.state(), determinant.orbitals), fock)
 
     def _paired(self, orbitals: Array, electrons: Indices, fock: Array) -> SurfacePoint:
         """The start from a determinant, whose orbitals (K, M) hold so many electrons (M,)."""
