@@ -144,6 +144,38 @@ def pull_back_three_center(
 ) -> tuple[Array, Array, Array]:
     """The derivatives of Σ weights · integrals by the three sets' centres, each (functions, 3)."""
 
+def three_center_derivatives(
+    combinations: Sequence[Array],
+    fitting: Sequence[Shell],
+    left: Sequence[Shell],
+    right: Sequence[Shell],
+    omega: float,
+    /,
+) -> Array:
+    """(Q, μ, 3, ν): the integrals' derivatives by the centre of μ."""
+
+def three_center_hessian(
+    combinations: Sequence[Array],
+    fitting: Sequence[Shell],
+    left: Sequence[Shell],
+    right: Sequence[Shell] | None,
+    weights: Array,
+    atoms: Indices,
+    count: int,
+    omega: float,
+    /,
+) -> Array:
+    """(3 count, 3 count): the second derivatives of Σ weights · integrals by so many atoms.
+
+    `atoms` (1, Q + μ + ν) holds the atom of each function in the three sets.
+    """
+
+def overlap_derivatives(shells: Sequence[Shell], order: int, /) -> Array:
+    """(·, μ, ν), over Cartesian functions: the derivatives of ⟨μ|ν⟩ by the centre of μ.
+
+    They are in the order of the monomials of that degree.
+    """
+
 def orbital_values(shells: Sequence[Shell], coefficients: Array, points: Array, /) -> Array:
     """Values (points, n) from Cartesian coefficients (·, n) and points (points, 3)."""
 
@@ -242,6 +274,24 @@ def functional_response(
     The kernel is filled unless it is known. One whose first dimension is zero is not kept.
     """
 
+def functional_hessian(
+    parent: Semilocal,
+    grid: BasisOnGrid,
+    coefficients: Array,
+    spins: Array,
+    pi: Array,
+    has_pairs: bool,
+    atom: int,
+    shell_atoms: Indices,
+    growth: Array,
+    /,
+) -> tuple[Array, Array, Array, Array]:
+    """The Hessian of one atom's cell, and `functional_response` to each nuclear coordinate.
+
+    The entries for that atom have no meaning. `shell_atoms` is (1, shells). `growth` comes from
+    `cell_share_hessian`, whose own Hessian is not included.
+    """
+
 def functional_potentials(
     parent: Semilocal,
     grid: BasisOnGrid,
@@ -294,3 +344,8 @@ def pull_back_cell_shares(
     geometry: Array, radii: Array, atom: int, points: Array, adjoint: Array, /
 ) -> Array:
     """(atoms, 3): the derivative of Σ adjoint · shares, at fixed points."""
+
+def cell_share_hessian(
+    geometry: Array, radii: Array, atom: int, points: Array, adjoint: Array, /
+) -> tuple[Array, Array]:
+    """That sum's Hessian (3 atoms, 3 atoms), and each ln(share)'s gradient (3 atoms, points)."""

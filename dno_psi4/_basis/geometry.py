@@ -1,8 +1,12 @@
-"""How two geometries of the same atoms are best laid on each other, and how far apart they are."""
+"""Rigid motions and small displacements of the nuclei, and how far apart two geometries are."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._arrays import Array
+
+_STEP = 2e-3  # bohr, for cheap terms that are smooth on the scale of a bond
 
 
 def _centred(geometry: Array) -> Array:
@@ -27,9 +31,34 @@ def distance(before: Array, after: Array) -> Array:
     return np.linalg.norm(_centred(after) - rotated, axis=(-2, -1))
 
 
+def _rotations(vectors: Array) -> Array:
+    """(3 atoms, 3): the changes of the vectors (atoms, 3) in a rotation about each axis."""
+    return np.array([np.cross(axis, vectors).ravel() for axis in np.eye(3)]).T
+
+
 def without_torque(geometry: Array, gradient: Array) -> Array:
     """The gradient less its part along the geometry's rigid rotations. All are (atoms, 3)."""
-    arms = geometry - geometry.mean(axis=0)
-    rotations = np.array([np.cross(axis, arms).ravel() for axis in np.eye(3)]).T
+    rotations = _rotations(_centred(geometry))
     angles = np.linalg.lstsq(rotations, gradient.ravel(), rcond=1e-8)[0]
     return gradient - (rotations @ angles).reshape(gradient.shape)
+
+
+def torque_derivatives(geometry: Array, gradient: Array, hessian: Array) -> Array:
+    """(3 atoms, 3 atoms): the derivatives of the part that `without_torque` removes.
+
+    They vanish if no rotation changes the energy. A row is a gradient, and a column a coordinate.
+    """
+    rotations = _rotations(_centred(geometry))
+    torques = rotations.T @ hessian - _rotations(gradient).T
+    return np.linalg.pinv(rotations.T, rcond=1e-3) @ torques
+
+
+def central_differences(
+    function: Callable[[Array], Sequence[Array]], geometry: Array
+) -> list[Array]:
+    """The derivatives (3 atoms, ...) of each of a function's results by the geometry (atoms, 3)."""
+    slopes = []
+    for step in _STEP * np.eye(geometry.size).reshape(-1, *geometry.shape):
+        both = zip(function(geometry + step), function(geometry - step), strict=True)
+        slopes.append([(ahead - behind) / (2 * _STEP) for ahead, behind in both])
+    return [np.array(column) for column in zip(*slopes, strict=True)]

@@ -50,6 +50,28 @@ class Cell(Piece):
         shares = _core.cell_shares(self.geometry, self.radii, self.atom, points)
         return replace(self, grid=Grid(points, shares * self.volumes))
 
+    def at(self, geometry: Array) -> "Cell":
+        """The cell after the atoms have moved a little, to `geometry` (atoms, 3)."""
+        points = self.grid.points + (geometry - self.geometry)[self.atom]
+        shares = _core.cell_shares(geometry, self.radii, self.atom, points)
+        return replace(self, grid=Grid(points, shares * self.volumes), geometry=geometry)
+
+    def share_hessian(self, integrand: Array) -> tuple[Array, Array]:
+        """At fixed points, the Hessian of the integral by its weights, and their rates of growth.
+
+        Those rates (3 atoms, points) are the derivatives of the weights' logarithms.
+        """
+        given = self.geometry, self.radii, self.atom, self.grid.points
+        return _core.cell_share_hessian(*given, self.volumes * integrand)
+
+    def with_own_atom(self, derivatives: Array) -> Array:
+        """Overwrites this atom's derivatives in (3 atoms, ...), since the points move with it."""
+        own = slice(3 * self.atom, 3 * self.atom + 3)
+        derivatives[own] = 0
+        by_atom = derivatives.reshape(len(self.geometry), *derivatives[own].shape)
+        derivatives[own] = -by_atom.sum(axis=0)
+        return derivatives
+
     def by_atom(self, on_fixed_grid: Array, integrand: Array) -> Array:
         total = on_fixed_grid + _core.pull_back_cell_shares(
             self.geometry, self.radii, self.atom, self.grid.points, self.volumes * integrand

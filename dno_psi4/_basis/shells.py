@@ -12,7 +12,7 @@ from .. import _core
 from .._arrays import Array, Indices
 
 
-def _monomials(momentum: int) -> list[tuple[int, int, int]]:
+def monomials(momentum: int) -> list[tuple[int, int, int]]:
     """The powers of x, y and z, in Psi4's order."""
     return [
         (i, j, momentum - i - j)
@@ -27,10 +27,10 @@ def _to_cartesian(momentum: int, pure: bool) -> Array:
 
     The real solid harmonics are those of Helgaker, Jørgensen and Olsen, equation 6.4.47.
     """
-    monomials = _monomials(momentum)
+    terms = monomials(momentum)
     if not pure:
-        return np.eye(len(monomials))
-    matrix = np.zeros((len(monomials), 2 * momentum + 1))
+        return np.eye(len(terms))
+    matrix = np.zeros((len(terms), 2 * momentum + 1))
     for column in range(2 * momentum + 1):
         m, sine = (column + 1) // 2, int(column > 0 and column % 2 == 0)
         norm = sqrt(factorial(momentum + m) * factorial(momentum - m) * (2 if m else 1))
@@ -40,13 +40,13 @@ def _to_cartesian(momentum: int, pure: bool) -> Array:
                 weight = comb(momentum, t) * comb(momentum - t, m + t) * comb(t, u) * comb(m, v)
                 powers = (2 * t + m - 2 * u - v, 2 * u + v, momentum - 2 * t - m)
                 sign = (-1) ** (t + v // 2)
-                matrix[monomials.index(powers), column] += sign * norm * weight / 4**t
+                matrix[terms.index(powers), column] += sign * norm * weight / 4**t
     return matrix
 
 
 def _shell_rotation(momentum: int, pure: bool, rotation: Array) -> Array:
     """Maps a shell's coefficients to those of the same function rotated by `rotation` (3, 3)."""
-    powers = np.array(_monomials(momentum))
+    powers = np.array(monomials(momentum))
     points = np.random.default_rng(0).standard_normal((3 * len(powers), 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     before, after = (

@@ -15,7 +15,7 @@ from .._psi4.surroundings import Surroundings
 from .._psi4.system import System
 from .._psi4.user_warnings import collecting, warn
 from . import output
-from .calculation import Calculation
+from .calculation import Calculation, Solution
 from .properties import energy_and_dipole, publish_dipoles, publish_polarizability
 from .summary import Summary
 
@@ -36,7 +36,8 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
     except ValidationError:
         obstacle = "this little memory"
     if obstacle is None:
-        wfn, gradient = _analytic(job, plan)
+        with job.solve(plan, differentiate=True) as solution:
+            wfn, gradient = solution.wfn, analytic(job, plan, solution)
     else:
         differences.settings()  # This call refuses a bad step before any work.
         job.report.line(
@@ -44,29 +45,33 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
         )
         wfn = energy_and_dipole(job, relaxed=True)
         gradient = _differences(job, keywords).gradient()
+    publish(job, wfn, gradient)
+    return wfn
+
+
+def publish(job: Calculation, wfn: Any, gradient: Array) -> None:
+    """Gives the output and the wavefunction the gradient (atoms, 3)."""
     gradient = _symmetrized(job, gradient)
     job.report.gradient(gradient, job.atoms)
     wfn.set_gradient(to_matrix(gradient))
     names = ("CURRENT GRADIENT", f"{job.name.upper()} TOTAL GRADIENT")
     wavefunction.publish(wfn, dict.fromkeys(names, gradient))
-    return wfn
 
 
-def _analytic(job: Calculation, plan: Plan) -> tuple[Any, Array]:
-    system = job.system
-    with job.solve(plan, differentiate=True) as solution:
-        density = solution.relaxed_density()
-        gradient = job.method.integral_gradient(solution.point, density)
-        gradient += density.explicit_gradient
-        if not system.is_isolated:
-            gradient += _in_surroundings(system, plan, density.one_electron, solution.wfn)
-        elif job.method.has_grid and system.solvent is None:  # A cavity's torque is not slight.
-            # The grid does not rotate. Its slight torque is a large force on short arms.
-            gradient = without_torque(system.shells.geometry, gradient)
-        publish_dipoles(job, solution, density)
-        if job.caller.wants_polarizability:
-            publish_polarizability(job, solution)
-        return solution.wfn, gradient
+def analytic(job: Calculation, plan: Plan, solution: Solution) -> Array:
+    """(atoms, 3): the gradient of a differentiated solution, whose dipoles are published."""
+    system, density = job.system, solution.relaxed_density()
+    gradient = job.method.integral_gradient(solution.point, density)
+    gradient += density.explicit_gradient
+    if not system.is_isolated:
+        gradient += _in_surroundings(system, plan, density.one_electron, solution.wfn)
+    elif job.method.has_grid and system.solvent is None:  # A cavity's torque is not slight.
+        # The grid does not rotate. Its slight torque is a large force on short arms.
+        gradient = without_torque(system.shells.geometry, gradient)
+    publish_dipoles(job, solution, density)
+    if job.caller.wants_polarizability:
+        publish_polarizability(job, solution)
+    return gradient
 
 
 def _in_surroundings(system: System, plan: Plan, density: Array, wfn: Any) -> Array:

@@ -57,6 +57,7 @@ class Method(ABC):
     """All that differs between the methods. Building one checks its input, and is quick."""
 
     prunes_grid: ClassVar[bool] = False  # by default
+    has_hessian: ClassVar[bool] = False  # an analytic one
     model: PairModel  # at the start
     most_pairs: int
     fixed_pairs: int | None = None  # their number, unless they open and close by themselves

@@ -1,19 +1,28 @@
-"""What Psi4's energy(), gradient() and properties() call, and their registration."""
+"""What Psi4's energy(), gradient(), hessian() and properties() call, and their registration."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from .._psi4 import differences, exports, internals, parent, user_warnings, wavefunction
+from .._psi4 import (
+    compat,
+    differences,
+    exports,
+    harmonic,
+    internals,
+    parent,
+    user_warnings,
+    wavefunction,
+)
 from .._psi4.caller import read_caller
 from .._psi4.compat import core, p4util, psi4
 from .._psi4.options import temporarily
 from .._psi4.system import System
 from .._theory.energy import total_of
-from . import declaration, gradients, output, properties, spectra
+from . import declaration, gradients, hessians, output, properties, spectra
 from .calculation import Calculation
 from .keywords import warn_of_unread
-from .methods import all_methods
+from .methods import all_methods, family_of
 from .summary import Summary
 
 _SAME_ENERGY = 1e-9  # Eh
@@ -22,7 +31,7 @@ _SAME_ENERGY = 1e-9  # Eh
 def register() -> None:
     declaration.install()
     internals.protect_output(_without_banners)
-    internals.after_derivatives(_summarize)
+    internals.after_derivatives(_summarize, harmonic.with_point_group)
     exports.install()
     spectra.install()
     for method in all_methods():
@@ -33,6 +42,8 @@ def register_method(method: str) -> None:
     procedures = psi4.driver.procedures
     procedures["energy"][method] = run_dno
     procedures["gradient"][method] = select_dno_gradient
+    if family_of(method).has_hessian and compat.MODERN:
+        procedures["hessian"][method] = select_dno_hessian
     procedures["properties"][method] = run_dno_properties
     procedures["energy"][spectra.PREFIX + method] = run_dno_spectrum
     procedures["gradient"][spectra.PREFIX + method] = spectra.refuse_gradient
@@ -127,3 +138,19 @@ def select_dno_gradient(name: str, probe: bool = False, **keywords: Any) -> Any:
         circumstances = ["select_dno_gradient", name, "SCF_TYPE", "CD", reference, ""]
         raise p4util.ManagedMethodError(circumstances)
     return None
+
+
+def select_dno_hessian(name: str, probe: bool = False, **keywords: Any) -> Any:
+    """Where the Hessian is not analytic, Psi4 is called again for its differences of gradients."""
+    if probe:
+        return select_dno_gradient(name, probe)
+    try:
+        return _run(name, keywords, lambda job: hessians.compute(job, keywords))
+    except hessians.NotAnalytic as obstacle:
+        compat.write(
+            f"\n  DNO has no analytic Hessian with {obstacle}: using finite differences.\n"
+        )
+    irrep = keywords.get("findif_irrep", -1)
+    given = {k: v for k, v in keywords.items() if not k.startswith(("findif_", "ref_gradient"))}
+    given |= {"dertype": 1, "return_wfn": True, "irrep": irrep + 1 if irrep >= 0 else -1}
+    return psi4.hessian(name, **given)[1]

@@ -70,7 +70,7 @@ _OUTDATED = """
 
 
 class SelfConsistentMethod(Method):
-    prunes_grid = True
+    prunes_grid = has_hessian = True
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

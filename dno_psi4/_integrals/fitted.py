@@ -103,7 +103,7 @@ class FittedIntegrals(Integrals):
             self.transform(orbitals)
             rows, columns = np.tril_indices(orbitals.shape[1])
             products = np.empty((len(self.metric_factor), len(rows)), np.float32)
-            for block, half in self._halves():
+            for block, half in self.halves():
                 for target, matrix in zip(products[block], half, strict=True):
                     target[:] = matrix[len(orbitals) + rows, columns]
             combinations = leading_combinations(products, self.coarse_rows)
@@ -122,13 +122,14 @@ class FittedIntegrals(Integrals):
                 half = _as_half(block, orbitals)
                 _core.half_transform(self.tiles.core, self.three_index.read(rows), orbitals, half)
 
-    def _halves(self) -> Iterator[tuple[slice, Array]]:
+    def halves(self, most: int = UNSTORED_ROWS) -> Iterator[tuple[slice, Array]]:
+        """Rows of (Q|μp) above (Q|pq). Where none are stored, `most` are made at once."""
         if self.half is not None:
             for rows in self.blocks:
                 yield rows, _as_half(self.half.read(rows), self.orbitals)
             return
         (k, n), count = self.orbitals.shape, len(self.metric_factor)
-        block = np.empty((min(UNSTORED_ROWS, self.blocks[0].stop), k + n, n))
+        block = np.empty((min(most, self.blocks[0].stop), k + n, n))
         for first in range(0, count, len(block)):
             rows = slice(first, min(first + len(block), count))
             half = block[: rows.stop - first]
@@ -136,7 +137,7 @@ class FittedIntegrals(Integrals):
             yield rows, half
 
     def terms(self, coupling: Array) -> Terms:
-        return _total(_core.fitted_terms(half, coupling) for _, half in self._halves())
+        return _total(_core.fitted_terms(half, coupling) for _, half in self.halves())
 
     def response(
         self, change: Array, coupling: Array, coupling_change: Array, rough: bool
@@ -145,14 +146,14 @@ class FittedIntegrals(Integrals):
         if rough and self.keep_single:
             sources = [self._in_single_precision()]
         else:
-            sources = ((self.three_index.read(rows), half) for rows, half in self._halves())
+            sources = ((self.three_index.read(rows), half) for rows, half in self.halves())
             rough = rough and change.shape[1] >= _FEWEST_TO_CONVERT
         fixed = (self.orbitals, change, coupling, coupling_change, rough)
         return _total(_core.fitted_response(self.tiles.core, b, h, *fixed) for b, h in sources)
 
     def _in_single_precision(self) -> tuple[Array, Array]:
         """Copies of both stores. Products are bound by memory traffic, which these halve."""
-        ((rows, half),) = self._halves()
+        ((rows, half),) = self.halves()
         if self._single_three_index is None:
             self._single_three_index = self.three_index.read(rows).astype(np.float32)
         if self._single_half.shape != half.shape:
@@ -166,7 +167,7 @@ class FittedIntegrals(Integrals):
         k, n = self.orbitals.shape
         result = np.zeros((2, n, k, k))
         coulomb = np.zeros((n, self.tiles.size))
-        for rows, half in self._halves():
+        for rows, half in self.halves():
             _core.add_fitted_exchange(half, result[1])
             self._add_coulomb(rows, half[:, k:].diagonal(axis1=1, axis2=2), coulomb)
         self.tiles.unpack(coulomb, result[0])
@@ -176,7 +177,7 @@ class FittedIntegrals(Integrals):
         k, n = self.orbitals.shape
         result = np.zeros((2, n, n, k, k))
         coulomb = np.zeros((n * n, self.tiles.size))
-        for rows, half in self._halves():
+        for rows, half in self.halves():
             mixed = half[:, :k].reshape(-1, k * n)
             result[1] += (mixed.T @ mixed).reshape(k, n, k, n).transpose(1, 3, 0, 2)
             self._add_coulomb(rows, half[:, k:].reshape(-1, n * n), coulomb)
@@ -192,7 +193,7 @@ class FittedIntegrals(Integrals):
         """(Q, n (n + 1)/2): the symmetric part of (Q|pq), with the orbitals `left` (K, n) for p."""
         n = left.shape[1]
         packed = np.empty((len(self.metric_factor), n * (n + 1) // 2))
-        for rows, half in self._halves():
+        for rows, half in self.halves():
             _core.symmetric_products(half, left, packed[rows])
         return packed
 

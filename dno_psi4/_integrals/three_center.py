@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .. import _core
-from .._arrays import Array
+from .._arrays import Array, Indices
 from .._basis.shells import Shells
 from .tiles import Tiles
 
@@ -26,16 +26,14 @@ class ThreeCenter:
     """The DF integrals of two basis sets, both pure or both Cartesian. `omega` gives erf(ωr)/r."""
 
     def __init__(self, shells: Shells, fitting: Shells, tiles: Tiles, omega: float = 0.0) -> None:
-        self._shells, self._fitting, self._tiles, self._omega = shells, fitting, tiles, omega
+        self.shells, self.fitting, self._tiles, self._omega = shells, fitting, tiles, omega
         self._fixed = shells.combinations, fitting.for_core()
 
     def metric_factor(self, condition: float) -> Array:
         """(Q, Q): the `inverse_factor` of the metric."""
         if not self._omega:
             return inverse_factor(self.metric(), condition)
-        return inverse_factor(
-            self.metric() + _LONG_RANGE_SHIFT * np.eye(self._fitting.functions), 0
-        )
+        return inverse_factor(self.metric() + _LONG_RANGE_SHIFT * np.eye(self.fitting.functions), 0)
 
     def metric(self) -> Array:
         """(Q, Q): the integrals (P|Q)."""
@@ -43,17 +41,17 @@ class ThreeCenter:
 
     def tiles(self) -> Iterator[Array]:
         """Each tile's integrals, (Q, its size)."""
-        for corner in corners_of(self._shells, self._tiles):
+        for corner in corners_of(self.shells, self._tiles):
             tile = _core.three_center_integrals(*self._fixed, *corner, self._omega)
-            yield tile.reshape(self._fitting.functions, -1)
+            yield tile.reshape(self.fitting.functions, -1)
 
     def pull_back_metric(self, weights: Array) -> Array:
         """(atoms, 3): the derivative of Σ weights (P|Q), for weights (Q, Q)."""
         first, second, _ = _core.pull_back_three_center(
             *self._fixed, self._fixed[1], _ONE, weights[:, :, None], self._omega
         )
-        gradient = np.zeros_like(self._shells.geometry)
-        np.add.at(gradient, self._fitting.function_atoms, first + second)
+        gradient = np.zeros_like(self.shells.geometry)
+        np.add.at(gradient, self.fitting.function_atoms, first + second)
         return gradient
 
     def pull_back(self, weights: Callable[[slice, slice], Array]) -> Array:
@@ -62,10 +60,31 @@ class ThreeCenter:
         They are asked for tile by tile, as (Q, rows, columns).
         """
         gradient, by_fitting = pull_back_tiles(
-            self._shells, self._tiles, self._fixed[1], weights, self._omega
+            self.shells, self._tiles, self._fixed[1], weights, self._omega
         )
-        np.add.at(gradient, self._fitting.function_atoms, by_fitting)
+        np.add.at(gradient, self.fitting.function_atoms, by_fitting)
         return gradient
+
+    def derivatives(self, block: slice) -> Array:
+        """(Q, k, 3, K): the derivatives by the centre of the k functions in a block of shells."""
+        every = self.shells.for_core()
+        return _core.three_center_derivatives(*self._fixed, every[block], every, self._omega)
+
+    def metric_derivatives(self) -> Array:
+        """(Q, 3, Q): the derivatives of (P|Q) by the centre of P."""
+        by_second = _core.three_center_derivatives(*self._fixed, self._fixed[1], _ONE, self._omega)
+        return np.ascontiguousarray(by_second[..., 0].transpose(1, 2, 0))
+
+    def hessian(self, weights: Callable[[slice, slice], Array]) -> Array:
+        """(3 atoms, 3 atoms): the second derivatives of the sum in `pull_back`."""
+        third = self._fixed[1], self.fitting.function_atoms
+        return hessian_of_tiles(self.shells, self._tiles, *third, weights, self._omega)
+
+    def metric_hessian(self, weights: Array) -> Array:
+        """(3 atoms, 3 atoms): the second derivatives of the sum in `pull_back_metric`."""
+        atoms = np.r_[self.fitting.function_atoms, self.fitting.function_atoms, 0]
+        given = weights[:, :, None], atoms[None], len(self.shells.geometry), self._omega
+        return _core.three_center_hessian(*self._fixed, self._fixed[1], _ONE, *given)
 
 
 def corners_of(shells: Shells, tiles: Tiles) -> Iterator[tuple[_Side, _Side | None]]:
@@ -95,6 +114,28 @@ def pull_back_tiles(
         for side, part in zip(sides, parts, strict=True):
             np.add.at(by_atom, shells.function_atoms[side], copies * part)
     return by_atom, by_third
+
+
+def hessian_of_tiles(
+    shells: Shells,
+    tiles: Tiles,
+    third: _Side,
+    owners: Indices,
+    weights: Callable[[slice, slice], Array],
+    omega: float = 0.0,
+) -> Array:
+    """(3 atoms, 3 atoms): the second derivatives of Σ weights (Q|μν).
+
+    `owners` (Q,) holds the atom that each Q moves with, or the number of atoms for none.
+    """
+    count = len(shells.geometry)
+    hessian = np.zeros((3 * count,) * 2)
+    for sides, corner in zip(tiles.corners, corners_of(shells, tiles), strict=True):
+        atoms = np.concatenate([owners, *(shells.function_atoms[side] for side in sides)])
+        given = weights(*sides), atoms[None], count + 1, omega
+        part = _core.three_center_hessian(shells.combinations, third, *corner, *given)
+        hessian += (1 if sides[0] == sides[1] else 2) * part[:-3, :-3]
+    return hessian
 
 
 def unit_charge(position: Array) -> _core.Shell:

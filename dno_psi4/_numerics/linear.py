@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array
-from .parameters import KRYLOV, RESPONSE
+from .parameters import KRYLOV, RESPONSE, KrylovParameters
 from .point import Curvature
 from .subspace import NoConvergence, Subspace
 
@@ -22,12 +22,12 @@ def solve(
         return np.zeros_like(right), np.zeros_like(right)
     if (coarse := point.coarse()) is not None:
         with suppress(NoConvergence):  # It may be too poor a surrogate.
-            return _refine(point, _Equations(coarse, least_curvature, True), right, tolerance)
-    return _Equations(point, least_curvature, False).solve(right, tolerance)
+            return _refine(point, Equations(coarse, least_curvature, True), right, tolerance)
+    return Equations(point, least_curvature, False).solve(right, tolerance)
 
 
 def _refine(
-    point: Curvature, coarse: "_Equations", right: Array, tolerance: float
+    point: Curvature, coarse: "Equations", right: Array, tolerance: float
 ) -> tuple[Array, Array]:
     """Solves with the coarse Hessian, while what that leaves out moves to the right-hand side."""
     x = image = defect = np.zeros_like(right)  # H x, and what the coarse Hessian lacks of it
@@ -44,13 +44,19 @@ def _refine(
     return x, image
 
 
-class _Equations:
+class Equations:
     """Their subspace grows by preconditioned residuals, and serves later right-hand sides too."""
 
-    def __init__(self, point: Curvature, least_curvature: float, rough: bool) -> None:
+    def __init__(
+        self,
+        point: Curvature,
+        least_curvature: float,
+        rough: bool,
+        limits: KrylovParameters = KRYLOV,
+    ) -> None:
         self._precondition, self._least_curvature = point.precondition, least_curvature
         apply = partial(point.hessian_products, rough=rough)
-        self._space = Subspace(apply, point.gradient.size, point.precondition)
+        self._space = Subspace(apply, point.gradient.size, point.precondition, limits)
         self.left_over = 0.0  # the largest norm of the last solutions' residuals
 
     def norm(self, residuals: Array) -> float:

@@ -65,7 +65,7 @@ class _Dense:
 
 
 @dataclass(frozen=True)
-class _Krylov:
+class KrylovParameters:
     first_radius: float = 0.3  # in the preconditioner's norm
     most_vectors: int = 150  # in any subspace. They set the solver's memory.
     largest_block: int = 3  # The threads' scratch has room for so many displacements at once.
@@ -142,7 +142,7 @@ ROUNDING = _Rounding()
 TRUST_REGION = _TrustRegion()
 SUBPROBLEM = _Subproblem()
 DENSE = _Dense()
-KRYLOV = _Krylov()
+KRYLOV = KrylovParameters()
 DAVIDSON = DavidsonParameters()
 QUASI_NEWTON = _QuasiNewton()
 RESPONSE = _Response()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays import Array, symmetric_part
-from .parameters import KRYLOV
+from .parameters import KRYLOV, KrylovParameters
 
 Operator = Callable[[Array], Array]  # a linear map
 
@@ -17,10 +17,16 @@ class NoConvergence(Exception):
 class Subspace:
     """A subspace whose basis is orthonormal, in the metric P⁻¹ of any preconditioner P."""
 
-    def __init__(self, apply: Operator, size: int, precondition: Operator | None = None) -> None:
+    def __init__(
+        self,
+        apply: Operator,
+        size: int,
+        precondition: Operator | None = None,
+        limits: KrylovParameters = KRYLOV,
+    ) -> None:
         """`apply` takes a block of vectors (b, size), and `precondition` one vector (size,)."""
         self._apply, self._precondition, self.used = apply, precondition, 0
-        self.capacity = min(KRYLOV.most_vectors, size)
+        self.capacity, self._block = min(limits.most_vectors, size), limits.largest_block
         self._basis, self._products = np.empty((2, self.capacity, size))
         # P⁻¹ times the basis.
         self._dual = self._basis if precondition is None else np.empty_like(self._basis)
@@ -62,8 +68,8 @@ class Subspace:
             if left > KRYLOV.least_independence * norm and self.used < self.capacity:
                 self._basis[self.used], self._dual[self.used] = new / left, dual / left
                 self.used += 1
-        for start in range(first, self.used, KRYLOV.largest_block):
-            block = slice(start, min(start + KRYLOV.largest_block, self.used))
+        for start in range(first, self.used, self._block):
+            block = slice(start, min(start + self._block, self.used))
             self._products[block] = self._apply(self._basis[block])
         block = slice(first, self.used)
         # Rough products are not quite symmetric.

@@ -198,6 +198,24 @@ class _Sharing:
     amplitude: float = 0.05  # of both pairs at the start. It goes to zero where they are equal.
 
 
+@dataclass(frozen=True)
+class _Hessian:
+    # The residuals of the response, before and after its product on the fine grid. The error of a
+    # force constant is about the square of the last, and 1 cm⁻¹ of a mode at 50 cm⁻¹ is 4e-6.
+    first_residual: float = 3e-3
+    last_residual: float = 1e-3
+    # The coarse grid's errors in a curvature: the relative one, and that of a flat mode.
+    coarse_error: float = 1e-2
+    coarse_curvature: float = 2e-3
+    least_curvature: float = 1e-4  # It lies below that of weakly coupled spins.
+    vectors_for_each: int = 10  # in the subspace, for each coordinate that is solved for at once
+    largest_block: int = 12  # of products in one pass, which repeats the work of one more
+    # The rows of fitting functions in one block. With few, memory traffic bounds the time.
+    fewest_rows: int = 8
+    most_rows: int = 48
+    arrays: int = 14  # of 3N × K × n, that are held at once
+
+
 CONVERGENCE = _Convergence()
 MEMORY = _Memory()
 COARSE_GRID = _CoarseGrid()
@@ -209,6 +227,7 @@ OPENING = _Opening()
 SEARCH = _Search()
 TRANSFERS = _Transfers()
 SHARING = _Sharing()
+HESSIAN = _Hessian()
 # The lowest eigenvalue only has to show its sign, and the coarse grid vouches for a clear one.
 STABILITY = replace(
     DAVIDSON,

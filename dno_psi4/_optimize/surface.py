@@ -251,6 +251,7 @@ class SurfacePoint:
     def response(self, changes: Sequence[Change], rough: bool = False) -> list[Derivatives]:
         """The first-order change of the energy's derivatives, for each displacement."""
         self.surface.responses += len(changes)
+        rough = rough and self._well_conditioned
         by_term = [term.response(self.trial, changes, rough) for term in self.surface.terms]
         return [total(parts) for parts in zip(*by_term, strict=True)]
 
@@ -258,16 +259,19 @@ class SurfacePoint:
         n, fock = self.occupied.shape[1], self.generalized_fock
         steps = [self.from_coordinates(vector) for vector in vectors]
         changes = [Change(self.orbitals @ y[:, :n], amplitudes) for y, amplitudes in steps]
-        responses, products = self.response(changes, rough and self._well_conditioned), []
+        responses, products = self.response(changes, rough), []
         for (generator, _), (by_orbital, by_amplitude) in zip(steps, responses, strict=True):
             product = -0.5 * fock @ generator[:n]  # From the ½Y² of exp(Y), as is the next term.
             product[:, :n] += self.orbitals.T @ by_orbital - 0.5 * generator @ fock
             products.append(self.to_coordinates(product, by_amplitude))
+        return np.array(products) + self.spin_products(vectors)
+
+    def spin_products(self, vectors: Array) -> Array:
+        """The part of those products that comes from the spin function's own curvature."""
+        products, own = np.zeros_like(vectors), slice(self._first_of_spin, None)
         if self.spin is not None:
-            own = slice(self._first_of_spin, None)
-            for row, vector in zip(products, vectors, strict=True):
-                row[own] += self._spin_hessian.product(vector[own])
-        return np.array(products)
+            products[:, own] = [self._spin_hessian.product(vector[own]) for vector in vectors]
+        return products
 
     def hessian(self) -> Array:
         """The whole Hessian: in closed form for plain ΔNO, and otherwise from its products."""

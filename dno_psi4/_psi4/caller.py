@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from .._errors import ValidationError
 from .._theory.state import State
-from .compat import p4util
+from .compat import MODERN, p4util
 from .internals import CallKeywords, misfit
 
 _DRIVER = "psi4.driver.driver"  # Its helper modules' names begin so too.
@@ -73,13 +73,14 @@ def read_caller() -> Caller:
     derivatives = [frame for frame in calls if frame.f_code.co_name in _DERIVATIVES]
     memory = _keywords(derivatives[0]) if derivatives else CallKeywords()
     purpose = _purpose.get()
+    is_displaced = not MODERN or any(_module(f).endswith("driver_findif") for f in frames)
     return Caller(
         keywords=[frame.f_locals.get("kwargs", {}) for frame in calls],
         molecule=next((f.f_locals["molecule"] for f in calls if "molecule" in f.f_locals), None),
         moves_atoms=bool(derivatives),
         optimizes="optimize" in names,
-        takes_hessian="hessian" in names,
-        wants_force_constants="hessian" in names or purpose.force_constants,
+        takes_hessian="hessian" in names and is_displaced,
+        wants_force_constants=("hessian" in names and is_displaced) or purpose.force_constants,
         wants_polarizability=purpose.polarizability,
         is_brief=bool(memory.summaries) or purpose.is_brief,
         extrapolates=any(

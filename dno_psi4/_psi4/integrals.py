@@ -77,6 +77,13 @@ def _store(rows: int, columns: int, plan: Plan, on_disk: bool) -> Store:
     return MemoryStore(rows, columns)
 
 
+def store_within(rows: int, columns: int, block_rows: int, room: int, threads: int) -> Store:
+    """A store that keeps up to `room` doubles in memory, beside one block."""
+    if rows * columns <= room:
+        return MemoryStore(rows, columns)
+    return DiskStore(rows, columns, block_rows, _scratch(), threads, room // columns)
+
+
 def _fitted(shells: Shells, fitting: Shells, plan: Plan, omega: float = 0.0) -> FittedIntegrals:
     count = fitting.functions
     source = ThreeCenter(shells, fitting, plan.tiles, omega)

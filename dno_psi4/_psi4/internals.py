@@ -152,8 +152,14 @@ def diverting_output() -> Iterator[list[str]]:
         core.print_out = original
 
 
-def after_derivatives(callback: Callable[[], None]) -> None:
-    """Has Psi4 call back at the end of each optimisation and frequency."""
+def after_derivatives(callback: Callable[[], None], to_analyze: Callable[[Any], Any]) -> None:
+    """Has Psi4 call back at the end of each optimisation and frequency.
+
+    A frequency analyses the wavefunction that `to_analyze` gives in place of the Hessian's.
+    """
+
+    def analyze(original: Any, wfn: Any, *arguments: Any, **keywords: Any) -> Any:
+        return then_call_back(original, to_analyze(wfn), *arguments, **keywords)
 
     def then_call_back(original: Any, *arguments: Any, **keywords: Any) -> Any:
         result = original(*arguments, **keywords)
@@ -163,6 +169,6 @@ def after_derivatives(callback: Callable[[], None]) -> None:
     driver = sys.modules["psi4.driver.driver"]
     driver.hooks["optimize"]["post"].append(lambda *_, **__: callback())
     # geomeTRIC's optimiser has no hook, and that of `frequency` fails as soon as it is used.
-    for name in ("optimize_geometric", "vibanal_wfn"):
+    for name, wrapper in {"optimize_geometric": then_call_back, "vibanal_wfn": analyze}.items():
         if hasattr(driver, name):
-            wrap(driver, name, then_call_back)
+            wrap(driver, name, wrapper)

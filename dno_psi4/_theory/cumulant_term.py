@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .._numerics.jets import jet
 from .cumulant import Cumulant, Weights
-from .term import Derivatives, Evaluation, NuclearGradient, Term
+from .term import Derivatives, Evaluation, NuclearGradient, NuclearHessian, Term
 from .trial import Change, Trial
 
 # The weights are polynomials in the variables, so an imaginary step gives their exact derivatives.
@@ -72,3 +72,11 @@ class CumulantTerm(Term):
         self, trial: Trial, orbitals: Array, weights: Weights, rough: bool
     ) -> tuple[Array, Weights]:
         """The b changes of the derivatives by the orbitals and the weights, from their jets."""
+
+
+def nuclear_hessian_of(
+    density: Cumulant, explicit: Array, by_orbital: Array, by_weight: Weights
+) -> NuclearHessian:
+    """A term's second derivatives, from the 3N changes of its partial derivatives."""
+    by_variable = [density.pull_back(Weights(*each)) for each in zip(*by_weight, strict=True)]
+    return NuclearHessian(explicit, density.pull_back_halves(by_orbital), np.array(by_variable))

@@ -8,8 +8,9 @@ import numpy as np
 from dftd3 import interface as d3
 
 from .._arrays import Array, Indices
+from .._basis.geometry import central_differences
 from .._basis.shells import Shells
-from .term import Derivatives, Evaluation, NuclearGradient, Term
+from .term import Derivatives, Evaluation, NuclearGradient, NuclearHessian, Term
 from .trial import Change, Trial
 
 HEAVIEST_ELEMENT = 94
@@ -101,6 +102,15 @@ class DispersionTerm(Term):
 
     def nuclear_response(self, trial: Trial, change: Change) -> NuclearGradient:
         return NuclearGradient()
+
+    def nuclear_hessian(self, trial: Trial) -> NuclearHessian:
+        shells = trial.shells
+        return NuclearHessian(
+            *central_differences(
+                lambda at: (self.form.gradient(shells.at(at)).ravel(), *_zero(trial)),
+                shells.geometry,
+            )
+        )
 
 
 def _zero(trial: Trial) -> Derivatives:

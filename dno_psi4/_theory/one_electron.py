@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, symmetric_part
-from .term import Derivatives, Evaluation, NuclearGradient, Term
+from .term import Derivatives, Evaluation, NuclearGradient, NuclearHessian, Term
 from .trial import Change, Trial
 
 
@@ -40,6 +40,12 @@ def expectation_derivatives(trial: Trial, applied: Array) -> Derivatives:
     """The derivatives of an operator's expectation value, from its product (K, n) with the φ_p."""
     by_amplitude = trial.density.pull_back_occupations(np.sum(trial.orbitals * applied, axis=0))
     return Derivatives(2 * applied * trial.density.occupations, by_amplitude)
+
+
+def expectation_changes(trial: Trial, applied: Array, explicit: Array) -> NuclearHessian:
+    """The changes of those derivatives, from the operator's b changes times the φ_p (b, K, n)."""
+    parts = zip(*(expectation_derivatives(trial, each) for each in applied), strict=True)
+    return NuclearHessian(explicit, *map(np.array, parts))
 
 
 def expectation_response(

@@ -14,8 +14,8 @@ from .._basis.grids import Piece
 from .._basis.shells import Shells
 from .._errors import ValidationError
 from .cumulant import Cumulant, Weights
-from .cumulant_term import CumulantTerm, Partials
-from .term import Level, NuclearGradient
+from .cumulant_term import CumulantTerm, Partials, nuclear_hessian_of
+from .term import Level, NuclearGradient, NuclearHessian
 from .trial import Trial
 
 
@@ -98,6 +98,24 @@ class SemilocalIntegral(CumulantTerm):
         for (_, basis, _, near), factors in zip(self._parts, by_part, strict=True):
             by_coefficient[near] += _core.pull_back_on_top(basis, factors, coefficients[near], pi)
         return self._shells.to_cartesian.T @ by_coefficient
+
+    def nuclear_hessian(self, trial: Trial) -> NuclearHessian:
+        shells, (coefficients, spins, pi) = self._shells, self._state(trial)
+        count, has_pairs = shells.geometry.size, trial.model.layout.pairs > 0
+        explicit, by_coefficient = np.zeros((count, count)), np.zeros((count, *coefficients.shape))
+        sums: list[Any] = [0.0] * 2
+        for cell, basis, own, near in self._on(self._cells, False):
+            assert isinstance(cell, grids.Cell)
+            given = self._parent, basis, coefficients[near], spins, pi, has_pairs
+            energies = _finite(_core.integrate_functional(*given, False)[0])
+            by_weights, growth = cell.share_hessian(energies)
+            found = _core.functional_hessian(*given, cell.atom, shells.atoms[None, own], growth)
+            hessian, by_near, *parts = map(cell.with_own_atom, (found[0] + by_weights, *found[1:]))
+            explicit += cell.with_own_atom(hessian.T)
+            by_coefficient[:, near] += by_near
+            sums = list(map(np.add, sums, parts))
+        changes = self._outputs(by_coefficient, *sums)
+        return nuclear_hessian_of(Cumulant.of(trial.density), _finite(explicit), *changes)
 
     def _state(self, trial: Trial) -> tuple[Array, Array, Array]:
         density = Cumulant.of(trial.density)

@@ -46,7 +46,15 @@ class NuclearGradient(NamedTuple):
     long_range_repulsions: Array | float = 0.0  # (2, n, n): with the operator erf(ωr)/r
 
 
-Parts = TypeVar("Parts", Derivatives, NuclearGradient)
+class NuclearHessian(NamedTuple):
+    """The changes of an energy's derivatives with the 3N coordinates, at fixed coefficients."""
+
+    explicit: Array  # (3N, 3N), in Eh/bohr²
+    orbitals: Array  # (3N, K, n)
+    variables: Array  # (3N, v)
+
+
+Parts = TypeVar("Parts", Derivatives, NuclearGradient, NuclearHessian)
 
 
 @dataclass(frozen=True)
@@ -93,6 +101,13 @@ class Term(ABC):
         changed = NuclearGradient(*difference(gradient, trial, change))
         return changed._replace(repulsion_changes=gradient(trial).repulsions)
 
+    def nuclear_hessian(self, trial: Trial) -> NuclearHessian | None:
+        """The second derivatives of a term with an `explicit` nuclear gradient.
+
+        A term that gives the weights of integrals has none, and is differentiated with those.
+        """
+        return None
+
     def at(self, level: Level) -> "Term":
         """This term at a lower level of accuracy, or itself if it has no such level."""
         return self
@@ -103,7 +118,7 @@ class Term(ABC):
 
 
 def total(parts: Iterable[Parts | None]) -> Parts:
-    """The sum of one or more derivatives or nuclear gradients, field by field."""
+    """The sum of one or more sets of derivatives, field by field."""
     present = [part for part in parts if part is not None]
     return type(present[0])(*(reduce(add, column) for column in zip(*present, strict=True)))
 

@@ -12,12 +12,22 @@ import numpy as np
 from .. import _core
 from .._arrays import Array, symmetric_part
 from .._basis import grids
+from .._basis.geometry import central_differences
 from .._basis.grids import Piece
 from .._basis.shells import Shells
 from .._numerics import dual
 from .._numerics.dual import Dual
 from .one_electron import density_matrix, expectation_derivatives, expectation_response
-from .term import Derivatives, Evaluation, Level, NuclearGradient, Term, difference, total
+from .term import (
+    Derivatives,
+    Evaluation,
+    Level,
+    NuclearGradient,
+    NuclearHessian,
+    Term,
+    difference,
+    total,
+)
 from .trial import Change, Trial, squared_distance
 
 _VARIABLE = "DFT VV10 ENERGY"
@@ -121,7 +131,8 @@ class NonlocalCorrelation(Term):
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
         derivatives = gradient = None
         if nuclear:
-            energy, gradient = self._with_nuclear_gradient(trial)
+            sums, explicit = self._with_gradient(_Pieces(self._shells, self._cells), trial)
+            energy, gradient = sums.energy, NuclearGradient(explicit)
         else:
             energy = self._sums(trial).energy
         if electronic:
@@ -151,8 +162,21 @@ class NonlocalCorrelation(Term):
             self._last = trial, self._functional.sums(self._fixed.grid, fields, False, self._single)
         return self._last[1]
 
-    def _with_nuclear_gradient(self, trial: Trial) -> tuple[float, NuclearGradient]:
-        shells, cells, scaled = self._shells, _Pieces(self._shells, self._cells), _scaled(trial)
+    def nuclear_hessian(self, trial: Trial) -> NuclearHessian:
+        """Differences of this term's own derivatives, at fixed coefficients."""
+
+        def derivatives(geometry: Array) -> tuple[Array, ...]:
+            moved = (cell.at(geometry) for cell in self._cells if isinstance(cell, grids.Cell))
+            cells = _Pieces(self._shells.at(geometry), moved)
+            sums, gradient = self._with_gradient(cells, trial)
+            applied = cells.pull_back(trial.orbitals, sums.by_field, False)[0]
+            return gradient.ravel(), *expectation_derivatives(trial, applied)
+
+        return NuclearHessian(*central_differences(derivatives, self._shells.geometry))
+
+    def _with_gradient(self, cells: _Pieces, trial: Trial) -> tuple[Sums, Array]:
+        """The sums on these cells, and the nuclear gradient (atoms, 3)."""
+        shells, scaled = self._shells, _scaled(trial)
         sums = self._functional.sums(cells.grid, cells.fields(scaled), True, self._single)
         on_atom = np.equal.outer(range(len(shells.geometry)), shells.atoms)
         by_centers, gradient = cells.pull_back(scaled, sums.by_field, True)[1], 0 * shells.geometry
@@ -163,7 +187,7 @@ class NonlocalCorrelation(Term):
             assert isinstance(cell, grids.Cell)
             gradient += cell.by_atom(on_atom @ by_center, by_weight)
             gradient[cell.atom] += by_position.sum(axis=1)
-        return sums.energy, NuclearGradient(explicit=gradient)
+        return sums, gradient
 
 
 class _Difference(NamedTuple):
@@ -204,6 +228,9 @@ class TwoGridCorrelation(Term):
         potential = self._near(trial).potential
         linear = expectation_response(trial, change, potential, potential @ trial.orbitals)
         return total([*self.coarse.response(trial, [change], rough), linear])
+
+    def nuclear_hessian(self, trial: Trial) -> NuclearHessian:
+        return self.fine.nuclear_hessian(trial)
 
     def potential(self, trial: Trial) -> Array:
         """(K, K): the derivative by the density matrix."""

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._driver.properties import POLARIZABILITY_VARIABLES
-from .._psi4 import compat, differences, wavefunction
+from .._psi4 import compat, differences, harmonic, wavefunction
 from .._psi4.caller import Purpose, serving
 from .._psi4.options import overriding
 from .._psi4.user_warnings import collecting
 from .._theory.state import State
-from . import harmonic, portable
+from . import portable
 from .execution import Runner, checked_executor, runner, say, warn
 from .raman import add_activities
 from .request import Request
@@ -119,7 +119,8 @@ def vibrations(
             )
         charge = given.description["molecular_charge"]
         derivatives = work.stencil.derivatives(centre, samples, charge)
-        harmonic.analyze(wfn, given.build(), request.method, *derivatives)
+        harmonic.publish(wfn, given.build(), request.method, *derivatives)
+        harmonic.analyze(wfn)
         if raman:
             slopes = work.stencil.polarizability_derivatives(centre, samples)
             add_activities(wfn.frequency_analysis, slopes)

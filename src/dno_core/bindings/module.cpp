@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "bindings/arrays.hpp"
+#include "bindings/module_integrals.hpp"
 #include "bindings/module_kohn_sham.hpp"
 #include "fitting/fitted.hpp"
 #include "fitting/hessian.hpp"
@@ -14,7 +15,6 @@
 #include "grid/boxes.hpp"
 #include "grid/local_potential.hpp"
 #include "grid/partition.hpp"
-#include "integrals/three_center.hpp"
 #include "linalg/blas.hpp"
 #include "linalg/localize.hpp"
 #include "linalg/parallel.hpp"
@@ -327,8 +327,6 @@ Array py_orbital_values(const std::vector<Shell>& shells, const Array& coefficie
   return values;
 }
 
-using Shells = std::vector<Shell>;
-
 IndexArray py_compact_order(const Array& points) {
   const auto xyz = matrix_in(points, {any, 3}, "points");
   IndexArray order(xyz.rows);
@@ -361,52 +359,6 @@ Array py_pull_back_density_at(const Shells& shells, const Array& density, const 
   pull_back_density_at(shells, checked_density(shells, density), xyz,
                        vector_in(factors, xyz.rows, "factors"), matrix_out(by_center));
   return by_center;
-}
-
-using Combinations = std::vector<Array>;  // [l]: (monomials, functions)
-
-Basis checked_basis(const Shells& shells, const Combinations& combinations) {
-  Basis basis;
-  for (const Shell& shell : shells) {
-    require(shell.l < static_cast<int>(combinations.size()), "a shell has no combinations");
-    const auto own = matrix_in(combinations[shell.l], {shell.size(), any}, "combinations");
-    require(0 < own.cols && own.cols <= own.rows, "a shell has 1 to all its monomials' functions");
-    basis.add(shell, own);
-  }
-  return basis;
-}
-
-// Without `right`, the block is symmetric.
-ThreeCenterBlock checked_block(const Combinations& combinations, const Shells& fitting,
-                               const Shells& left, const std::optional<Shells>& right,
-                               double omega) {
-  require(omega == 0 || (1e-6 < omega && omega < 1e6), "omega must be 0, or from 1e-6 to 1e6");
-  return {checked_basis(fitting, combinations), checked_basis(left, combinations),
-          checked_basis(right ? *right : left, combinations), !right, omega};
-}
-
-Array py_three_center_integrals(const Combinations& combinations, const Shells& fitting,
-                                const Shells& left, const std::optional<Shells>& right,
-                                double omega) {
-  const ThreeCenterBlock block = checked_block(combinations, fitting, left, right, omega);
-  Array integrals({block.fitting.functions, block.left.functions, block.right.functions});
-  three_center_integrals(block, stack_out(integrals));
-  return integrals;
-}
-
-py::tuple py_pull_back_three_center(const Combinations& combinations, const Shells& fitting,
-                                    const Shells& left, const std::optional<Shells>& right,
-                                    const Array& weights, double omega) {
-  const ThreeCenterBlock block = checked_block(combinations, fitting, left, right, omega);
-  const auto given = bulk_stack_in(
-      weights, {block.fitting.functions, block.left.functions, block.right.functions}, "weights");
-  Array by_fitting = zeros({given.count, 3});
-  Array by_left = zeros({given.rows, 3});
-  Array by_right = zeros({given.cols, 3});
-  pull_back_three_center(block, given,
-                         {matrix_out(by_fitting), matrix_out(by_left), matrix_out(by_right)});
-  check_finite(by_fitting, "the derivative");
-  return py::make_tuple(by_fitting, by_left, by_right);
 }
 
 Ingredient ingredient_named(const std::string& name) {
@@ -492,6 +444,17 @@ Array py_pull_back_cell_shares(const Array& geometry, const Array& radii, Index 
   return by_atom;
 }
 
+py::tuple py_cell_share_hessian(const Array& geometry, const Array& radii, Index atom,
+                                const Array& points, const Array& adjoint) {
+  const Cell cell = checked_cell(geometry, radii, atom, points);
+  const Index count = 3 * cell.geometry.rows;
+  Array hessian = zeros({count, count});
+  Array growth({count, cell.points.rows});
+  add_cell_share_hessian(cell, vector_in(adjoint, cell.points.rows, "adjoint"), matrix_out(hessian),
+                         matrix_out(growth));
+  return py::make_tuple(hessian, growth);
+}
+
 }  // namespace
 }  // namespace dno
 
@@ -557,6 +520,9 @@ PYBIND11_MODULE(_core, module) {
            arg("left"), arg("right"), arg("omega") = 0.0);
   threaded("pull_back_three_center", py_pull_back_three_center, arg("combinations"), arg("fitting"),
            arg("left"), arg("right"), arg("weights"), arg("omega") = 0.0);
+  threaded("three_center_derivatives", py_three_center_derivatives);
+  threaded("three_center_hessian", py_three_center_hessian);
+  threaded("overlap_derivatives", py_overlap_derivatives);
   threaded("orbital_values", py_orbital_values);
   threaded("compute_ingredients", py_compute_ingredients);
   threaded("pull_back_ingredients", py_pull_back_ingredients);
@@ -573,6 +539,7 @@ PYBIND11_MODULE(_core, module) {
            arg("coefficients"), arg("spins"), arg("pi"), arg("has_pairs"),
            arg("coefficient_changes"), arg("spin_changes"), arg("pi_changes"),
            arg("kernel").noconvert(), arg("is_known"));
+  threaded("functional_hessian", py_functional_hessian);
   threaded("functional_potentials", py_functional_potentials);
   threaded("pull_back_on_top", py_pull_back_on_top);
   threaded("density_with_gradient", py_density_with_gradient);
@@ -585,6 +552,7 @@ PYBIND11_MODULE(_core, module) {
   threaded("pull_back_density_at", py_pull_back_density_at);
   threaded("cell_shares", py_cell_shares);
   threaded("pull_back_cell_shares", py_pull_back_cell_shares);
+  threaded("cell_share_hessian", py_cell_share_hessian);
   module.def("diagonalize_jointly", py_diagonalize_jointly);
   module.attr("BATCH_SIZE") = batch_size;
   module.attr("GRID_REACH") = BasisOnGrid::reach;

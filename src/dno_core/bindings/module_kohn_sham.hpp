@@ -175,6 +175,35 @@ inline pybind11::tuple py_functional_response(const Semilocal& parent, const Bas
   return pybind11::make_tuple(by_coefficient, by_spin, by_pi);
 }
 
+inline pybind11::tuple py_functional_hessian(const Semilocal& parent, const BasisOnGrid& grid,
+                                             const Array& coefficients, const Array& spins,
+                                             const Array& pi, bool has_pairs, Index atom,
+                                             const IndexArray& shell_atoms, const Array& growth) {
+  const KohnShamState state = checked_state(grid, coefficients, spins, pi, has_pairs);
+  const Index m = state.pi.rows;
+  require(m > 0 || !has_pairs, "pairs need active orbitals");
+  require(!grid.is_tabulated(), "a table must not be asked to move");
+  const auto rates = matrix_in(growth, {any, grid.points()}, "growth");
+  const Index b = rates.rows;
+  require(b % 3 == 0 && 0 <= atom && atom < b / 3, "growth must have three rows for each atom");
+  const auto count = static_cast<Index>(grid.shells().size());
+  const std::int64_t* atoms = indices_in(shell_atoms, {1, count}, b / 3, "shell_atoms").data;
+  require(std::is_sorted(atoms, atoms + count), "shell_atoms must not fall");
+  Array hessian = zeros({b, b});
+  Array by_coefficient = zeros({b, grid.functions(), state.coefficients.cols});
+  Array by_spin = zeros({b, 2, m});
+  Array by_pi = zeros({b, m, m});
+  const Matrix square = matrix_out(hessian);
+  const KohnShamChanges<double> response{stack_out(by_coefficient), stack_out(by_spin),
+                                         stack_out(by_pi)};
+  {
+    const pybind11::gil_scoped_release unlock;
+    add_functional_hessian(parent, grid, state, {atom, atoms, rates}, square, response);
+  }
+  parent.rethrow();
+  return pybind11::make_tuple(hessian, by_coefficient, by_spin, by_pi);
+}
+
 inline pybind11::tuple py_functional_potentials(const Semilocal& parent, const BasisOnGrid& grid,
                                                 const Array& coefficients, const Array& spins,
                                                 const Array& pi, bool has_pairs) {

@@ -12,6 +12,9 @@ namespace {
 
 bool holds(ConstMatrix array, Field field) { return array.cols > field * batch_size; }
 
+constexpr int most_derivatives = 3;  // of a function, in a Hessian
+using PowersOnBatch = std::array<std::array<Lane, max_angular_momentum + most_derivatives + 1>, 3>;
+
 // A batch as seen from one centre, which consecutive shells mostly share.
 struct CenterOnBatch {
   explicit CenterOnBatch(const Points& points) : points(&points) {}
@@ -52,7 +55,7 @@ struct CenterOnBatch {
   double nearest = 0;      // the least r2
   Points offset;
   Lane r2;
-  std::array<std::array<Lane, max_angular_momentum + 1>, 3> powers;
+  PowersOnBatch powers;
 };
 
 // A shell's functions on a batch, each a monomial P times a radial factor R. With R_k the k-th
@@ -120,6 +123,18 @@ class ShellOnBatch {
       }
       gradient[i] -= sum;  // A function depends on r − centre.
     }
+  }
+
+  // Writes each function's derivative along these axes to the first columns of a row of `out`.
+  template <std::size_t Order>
+  void write_derivative(const std::array<int, Order>& axes, double factor, Matrix out) const {
+    Lane factors;
+    factors.fill(factor);
+    for_each_monomial([&](Index function, const Monomial& m) {
+      Lane sum{};
+      add_derivative<Order>(m, 0, axes.data(), factors, sum);
+      std::copy(sum.begin(), sum.end(), out.row(function));
+    });
   }
 
  private:
@@ -211,6 +226,20 @@ class ShellOnBatch {
     }
   }
 
+  // Adds `factors` times a derivative of P R_k, where ∂(P R_k)/∂x = ∂P/∂x R_k + x P R_k+1. The x
+  // joins the monomial, since later derivatives act on it too.
+  template <std::size_t Order>
+  void add_derivative(Monomial m, int k, const int* axes, const Lane& factors, Lane& sum) const {
+    if (m.factor == 0) return;
+    if constexpr (Order == 0) {
+      add_term(m, factors.data(), radial_[k], sum);
+    } else {
+      add_derivative<Order - 1>(m.derivative(*axes), k, axes + 1, factors, sum);
+      ++m.power[*axes];
+      add_derivative<Order - 1>(m, k + 1, axes + 1, factors, sum);
+    }
+  }
+
   void add_term(const Monomial& m, const double* bar, const Lane& radial, Lane& sum) const {
     if (m.factor == 0) return;
     const Values p = values(m);
@@ -251,8 +280,8 @@ class ShellOnBatch {
   bool reaches_ = false;
   const Points& offset_;
   const Lane& r2_;
-  const std::array<std::array<Lane, max_angular_momentum + 1>, 3>& powers_;
-  std::array<Lane, 4> radial_;
+  const PowersOnBatch& powers_;
+  std::array<Lane, most_derivatives + 1> radial_;
 };
 
 }  // namespace
@@ -305,6 +334,27 @@ void BasisOnBatch::add_center_derivatives(ConstMatrix adjoint, Matrix by_center)
         .add_center_derivative(adjoint.row_range(row, shell.size()),
                                by_center.row(shell_indices_[i]));
     row += shell.size();
+  }
+}
+
+DNO_VECTORIZED
+void BasisOnBatch::write_center_derivatives(const Shell& shell, Stack<double> derivatives) const {
+  CenterOnBatch center(points_);
+  const ShellOnBatch on_batch(shell, center, most_derivatives + 1, reach_);
+  center.raise_powers_to(shell.l + most_derivatives);
+  const auto field = [&](Index component, Index f) {
+    return derivatives[component].col_range(f * batch_size, batch_size);
+  };
+  Index second = 3;
+  for (int i = 0; i < 3; ++i) {  // A function depends on r − centre, so odd orders change sign.
+    on_batch.write_derivative<1>({i}, -1, field(i, value));
+    for (int k = 0; k < 3; ++k) on_batch.write_derivative<2>({i, k}, -1, field(i, d_x + k));
+    for (int j = i; j < 3; ++j, ++second) {
+      on_batch.write_derivative<2>({i, j}, 1, field(second, value));
+      for (int k = 0; k < 3; ++k) {
+        on_batch.write_derivative<3>({i, j, k}, 1, field(second, d_x + k));
+      }
+    }
   }
 }
 

@@ -91,7 +91,15 @@ class BasisOnBatch {
   // the shells' centres (shells, 3).
   void add_center_derivatives(ConstMatrix adjoint, Matrix by_center) const;
 
-  // Storage for that adjoint. Writing to it destroys the fields.
+  // The shells that reach the last batch, in the order of their functions.
+  [[nodiscard]] Index near_shells() const { return near_shells_; }
+  [[nodiscard]] Index near_shell(Index i) const { return shell_indices_[i]; }
+
+  // Writes the derivatives of one shell's values and gradients by its centre, on the last batch.
+  // Each is (functions, 4 × batch_size), in the order x, y, z, xx, xy, xz, yy, yz, zz.
+  void write_center_derivatives(const Shell& shell, Stack<double> derivatives) const;
+
+  // Storage for the adjoint of add_center_derivatives. Writing to it destroys the fields.
   Matrix adjoint_storage() { return functions_.view().row_range(0, near_functions_); }
 
  private:

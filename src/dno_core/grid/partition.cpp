@@ -2,119 +2,23 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <vector>
 
-#include "grid/collocation.hpp"
-#include "linalg/vectorize.hpp"
+#include "grid/cell_batch.hpp"
 
 namespace dno {
 namespace {
 
-constexpr Index width = batch_size;
-
-double distance(const double* a, const double* b) {
-  return std::sqrt((a[0] - b[0]) * (a[0] - b[0]) + (a[1] - b[1]) * (a[1] - b[1]) +
-                   (a[2] - b[2]) * (a[2] - b[2]));
-}
-
-// The soft wall between two atoms. Across it runs μ, from −1 at the first to 1 at the second.
-class Wall {
+// One thread's part of the derivatives by the atoms.
+class CellGradient : CellBatch {
  public:
-  Wall(const Cell& cell, Index first, Index second)
-      : inverse_distance_(1 / distance(cell.geometry.row(first), cell.geometry.row(second))) {
-    const double ratio = std::sqrt(cell.radii[first] / cell.radii[second]);
-    shift_ = std::clamp((1 / ratio - ratio) / 4, -0.5, 0.5);
-  }
-
-  struct Step {
-    double mu;
-    double value;  // the first atom's side
-    double slope;  // by μ
-  };
-
-  // The wall's step function at a point with these distances from the two atoms.
-  [[nodiscard]] Step at(double first, double second) const {
-    const double mu = (first - second) * inverse_distance_;
-    double x = mu + shift_ * (1 - mu * mu);
-    double slope = 1 - 2 * shift_ * mu;
-    for (int repeat = 0; repeat < 3; ++repeat) {
-      slope *= 1.5 * (1 - x * x);
-      x *= 1.5 - 0.5 * x * x;
-    }
-    return {mu, 0.5 * (1 - x), -0.5 * slope};
-  }
-
-  [[nodiscard]] double inverse_distance() const { return inverse_distance_; }
-
- private:
-  double inverse_distance_;
-  double shift_;
-};
-
-// One thread's work space and partial sums.
-class CellBatch {
- public:
-  explicit CellBatch(const Cell& cell)
-      : cell_(cell),
-        atoms_(cell.geometry.rows),
-        distances_(atoms_, width),
-        claims_(atoms_, width),
-        by_distance_(atoms_, width),
-        by_atom_(atoms_, 3),
-        nearest_first_(atoms_),
-        has_claim_(atoms_) {
-    const auto remoteness = [&](Index i) {
-      return distance(cell.geometry.row(i), cell.geometry.row(cell.atom));
-    };
-    std::iota(nearest_first_.begin(), nearest_first_.end(), 0);
-    std::sort(nearest_first_.begin(), nearest_first_.end(),
-              [&](Index i, Index j) { return remoteness(i) < remoteness(j); });
-  }
-
-  // Leaves each atom's share of the points (up to width, 3) in claims_. Each wall only lowers a
-  // claim, so an atom is left out once the walls with nearer atoms have made its claim negligible.
-  DNO_VECTORIZED const double* evaluate(ConstMatrix points) {
-    const Index count = points.rows;
-    for (Index i = 0; i < atoms_; ++i) {
-      has_claim_[i] = false;
-      for (Index g = 0; g < count; ++g) {
-        distances_(i, g) = distance(points.row(g), cell_.geometry.row(i));
-        claims_(i, g) = 1;
-      }
-    }
-    Lane total{};
-    for (const Index i : nearest_first_) {
-      const double* claim = &claims_(i, 0);
-      const auto is_negligible = [](double part, double sum) { return part < least_share * sum; };
-      if (std::equal(claim, claim + count, total.begin(), is_negligible)) continue;
-      has_claim_[i] = true;
-      for (Index j = 0; j < atoms_; ++j) {
-        if (!has_claim_[j]) apply_wall(i, j, count);
-      }
-      for (Index g = 0; g < count; ++g) total[g] += claim[g];
-    }
-    for (Index i = 0; i < atoms_; ++i) {
-      const double kept = has_claim_[i] ? 1 : 0;
-      for (Index g = 0; g < count; ++g) claims_(i, g) *= kept / total[g];
-    }
-    return &claims_(cell_.atom, 0);
-  }
+  explicit CellGradient(const Cell& cell)
+      : CellBatch(cell), by_distance_(atoms_, batch_size), by_atom_(atoms_, 3) {}
 
   DNO_VECTORIZED void pull_back(ConstMatrix points, const double* adjoint) {
-    Lane own{};
-    std::copy_n(evaluate(points), points.rows, own.begin());
-    // Each claim becomes the derivative by its logarithm.
-    for (Index i = 0; i < atoms_; ++i) {
-      const double is_own = i == cell_.atom ? 1 : 0;
-      for (Index g = 0; g < points.rows; ++g) claims_(i, g) *= adjoint[g] * (is_own - own[g]);
-    }
+    evaluate(points);
+    pull_back_shares(adjoint, points.rows);
     set_zero(by_distance_.view());
-    for (Index i = 0; i < atoms_; ++i) {
-      for (Index j = 0; j < i; ++j) {
-        if (has_claim_[i] || has_claim_[j]) pull_back_wall(i, j, points.rows);
-      }
-    }
+    for_each_wall([&](Index i, Index j) { pull_back_wall(i, j, points.rows); });
     for (Index i = 0; i < atoms_; ++i) {
       for (Index g = 0; g < points.rows; ++g) {
         push_away(i, points.row(g), by_distance_(i, g) / std::max(distances_(i, g), tiny));
@@ -125,24 +29,6 @@ class CellBatch {
   ConstMatrix by_atom() { return by_atom_.view(); }
 
  private:
-  static constexpr double tiny = 1e-100;     // Whatever is divided by it is zero.
-  static constexpr double rounding = 1e-15;  // of a side, which a claim may have seen otherwise
-  static constexpr double least_share = 1e-14;
-
-  DNO_VECTORIZED void apply_wall(Index i, Index j, Index count) {
-    const Wall wall(cell_, i, j);
-    const double* to_first = &distances_(i, 0);
-    const double* to_second = &distances_(j, 0);
-    double* first = &claims_(i, 0);
-    double* second = &claims_(j, 0);
-#pragma omp simd
-    for (Index g = 0; g < count; ++g) {
-      const double side = wall.at(to_first[g], to_second[g]).value;
-      first[g] *= side;
-      second[g] *= 1 - side;
-    }
-  }
-
   DNO_VECTORIZED void pull_back_wall(Index i, Index j, Index count) {
     const Wall wall(cell_, i, j);
     const double* to_first = &distances_(i, 0);
@@ -173,14 +59,8 @@ class CellBatch {
     }
   }
 
-  const Cell& cell_;
-  Index atoms_;
-  Buffer<> distances_;    // (atoms, width)
-  Buffer<> claims_;       // (atoms, width)
-  Buffer<> by_distance_;  // (atoms, width)
+  Buffer<> by_distance_;  // (atoms, batch_size)
   Buffer<> by_atom_;      // (atoms, 3)
-  std::vector<Index> nearest_first_;
-  std::vector<bool> has_claim_;  // [atom], on any point of the batch
 };
 
 }  // namespace
@@ -193,11 +73,11 @@ void cell_shares(const Cell& cell, double* shares) {
 }
 
 void pull_back_cell_shares(const Cell& cell, const double* adjoint, Matrix by_atom) {
-  auto parts = for_each_batch(cell.points, CellBatch(cell),
-                              [adjoint](Index first, ConstMatrix points, CellBatch& batch) {
+  auto parts = for_each_batch(cell.points, CellGradient(cell),
+                              [adjoint](Index first, ConstMatrix points, CellGradient& batch) {
                                 batch.pull_back(points, adjoint + first);
                               });
-  for (CellBatch& part : parts) add(by_atom, part.by_atom());
+  for (CellGradient& part : parts) add(by_atom, part.by_atom());
 }
 
 }  // namespace dno

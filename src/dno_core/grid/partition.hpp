@@ -20,4 +20,8 @@ void cell_shares(const Cell& cell, double* shares);
 // by_atom (atoms, 3).
 void pull_back_cell_shares(const Cell& cell, const double* adjoint, Matrix by_atom);
 
+// Adds that sum's second derivatives to hessian (3 atoms, 3 atoms), and writes the first
+// derivatives of each share's logarithm to growth (3 atoms, points).
+void add_cell_share_hessian(const Cell& cell, const double* adjoint, Matrix hessian, Matrix growth);
+
 }  // namespace dno

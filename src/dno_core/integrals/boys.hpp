@@ -11,7 +11,7 @@ namespace dno {
 
 class BoysTable {
  public:
-  static constexpr int highest_order = 25;
+  static constexpr int highest_order = 26;
 
   BoysTable() : values_(nodes * columns) {
     for (Index node = 0; node < nodes; ++node) {
@@ -52,7 +52,7 @@ class BoysTable {
   static constexpr int terms = 8;  // of Taylor's series about the next node
   static constexpr int columns = highest_order + terms;
   static constexpr double density = 16;  // nodes for each unit of x
-  static constexpr Index nodes = 1922;   // to beyond asymptotic_from(highest_order)
+  static constexpr Index nodes = 1976;   // to beyond asymptotic_from(highest_order)
 
   std::vector<double> values_;  // (nodes, columns)
 };

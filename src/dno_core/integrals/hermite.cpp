@@ -10,29 +10,20 @@ Index monomial_count(int l) { return (l + 1) * (l + 2) / 2; }
 
 }  // namespace
 
-std::vector<Powers> triples(int order) {
-  std::vector<Powers> all(triples_up_to(order));
-  for (int t = 0; t <= order; ++t) {
-    for (int u = 0; t + u <= order; ++u) {
-      for (int v = 0; t + u + v <= order; ++v) all[number_of({t, u, v})] = {t, u, v};
-    }
-  }
-  return all;
-}
-
 void Basis::add(const Shell& shell, ConstMatrix combinations) {
   shells.push_back({&shell, combinations, functions});
   functions += combinations.cols;
   highest_l = std::max(highest_l, shell.l);
 }
 
-PrimitiveProduct::PrimitiveProduct(const Basis& left, const Basis& right)
-    : most_functions_(monomial_count(left.highest_l) * monomial_count(right.highest_l)),
+PrimitiveProduct::PrimitiveProduct(const Basis& left, const Basis& right, int order)
+    : order_(order),
+      most_functions_(monomial_count(left.highest_l) * monomial_count(right.highest_l)),
       triples_(triples(most)),
-      monomials_(1, triples_up_to(left.highest_l + right.highest_l + 1)),
+      monomials_(1, triples_up_to(left.highest_l + right.highest_l + order)),
       functions_(most_functions_, monomials_.view().cols) {}
 
-bool PrimitiveProduct::set(const BasisShell& a, Index i, const BasisShell& b, Index j,
+bool PrimitiveProduct::set(const BasisShell& a, std::size_t i, const BasisShell& b, std::size_t j,
                            double least_charge) {
   a_ = &a;
   b_ = &b;
@@ -66,7 +57,7 @@ bool PrimitiveProduct::set(const BasisShell& a, Index i, const BasisShell& b, In
   for (int axis = 0; axis < 3; ++axis) {
     auto& table = axes_[axis];
     table[0][0] = {1};
-    for (int m = 0; m <= left.l + 1; ++m) {
+    for (int m = 0; m <= left.l + order_; ++m) {
       if (m > 0) table[m][0] = raise(table[m - 1][0], m - 1, center_[axis] - left.center[axis]);
       for (int n = 1; n <= right.l; ++n) {
         table[m][n] = raise(table[m][n - 1], m + n - 1, center_[axis] - right.center[axis]);
@@ -76,23 +67,37 @@ bool PrimitiveProduct::set(const BasisShell& a, Index i, const BasisShell& b, In
   return true;
 }
 
-PrimitiveProduct::Polynomial PrimitiveProduct::along(int axis, int i, int j, bool moved) const {
-  const auto& table = axes_[axis];
-  if (!moved) return table[i][j];
-  Polynomial slope{};
-  for (int t = 0; t <= i + j + 1; ++t) {
-    slope[t] = 2 * left_exponent_ * table[i + 1][j][t] - (i > 0 ? i * table[i - 1][j][t] : 0);
-  }
-  return slope;
+// The weight of Λ_t in a derivative of the product of the powers i and j along one axis.
+// NOLINTNEXTLINE(misc-no-recursion)
+double PrimitiveProduct::along(int axis, int i, int j, int order, int t) const {
+  if (order == 0) return axes_[axis][i][j][t];
+  const double lowered = i > 0 ? i * along(axis, i - 1, j, order - 1, t) : 0;
+  return 2 * left_exponent_ * along(axis, i + 1, j, order - 1, t) - lowered;
 }
 
-void PrimitiveProduct::expand_monomials(const Powers& i, const Powers& j, int moved_axis,
+void PrimitiveProduct::add_overlaps(const Powers& orders, Matrix sum) const {
+  const double ratio = std::acos(-1.0) / exponent_;
+  for (Index m = 0; m < sum.rows; ++m) {
+    const Powers& i = triples_[triples_up_to(a_->shell->l - 1) + m];
+    for (Index n = 0; n < sum.cols; ++n) {
+      const Powers& j = triples_[triples_up_to(b_->shell->l - 1) + n];
+      double overlap = scale_ * ratio * std::sqrt(ratio);
+      for (int axis = 0; axis < 3; ++axis)
+        overlap *= along(axis, i[axis], j[axis], orders[axis], 0);
+      sum(m, n) += overlap;
+    }
+  }
+}
+
+void PrimitiveProduct::expand_monomials(const Powers& i, const Powers& j, const Powers& orders,
                                         double* weights) const {
-  std::array<Polynomial, 3> factors{};
+  std::array<Polynomial, 3> factors;
   Powers highest{};
   for (int axis = 0; axis < 3; ++axis) {
-    factors[axis] = along(axis, i[axis], j[axis], axis == moved_axis);
-    highest[axis] = i[axis] + j[axis] + static_cast<int>(axis == moved_axis);
+    highest[axis] = i[axis] + j[axis] + orders[axis];
+    for (int t = 0; t <= highest[axis]; ++t) {
+      factors[axis][t] = along(axis, i[axis], j[axis], orders[axis], t);
+    }
   }
   for (int t = 0; t <= highest[0]; ++t) {
     for (int u = 0; u <= highest[1]; ++u) {
@@ -103,10 +108,10 @@ void PrimitiveProduct::expand_monomials(const Powers& i, const Powers& j, int mo
   }
 }
 
-ConstMatrix PrimitiveProduct::expand(int moved_axis) {
+ConstMatrix PrimitiveProduct::expansion(const Powers& orders) {
   const int la = a_->shell->l;
   const int lb = b_->shell->l;
-  const Index count = triples_up_to(la + lb + static_cast<int>(moved_axis >= 0));
+  const Index count = triples_up_to(la + lb + orders[0] + orders[1] + orders[2]);
   const Matrix result = functions_.view(a_->size() * b_->size(), count);
   const Matrix weights = monomials_.view(1, count);
   set_zero(result);
@@ -114,13 +119,13 @@ ConstMatrix PrimitiveProduct::expand(int moved_axis) {
     for (Index j = 0; j < monomial_count(lb); ++j) {
       set_zero(weights);
       expand_monomials(triples_[triples_up_to(la - 1) + i], triples_[triples_up_to(lb - 1) + j],
-                       moved_axis, weights.data);
+                       orders, weights.data);
       for (Index m = 0; m < a_->size(); ++m) {
         for (Index n = 0; n < b_->size(); ++n) {
           const double part = a_->combinations(i, m) * b_->combinations(j, n);
           if (part == 0) continue;
-          for_each(result.row_range(m * b_->size() + n, 1), weights,
-                   [part](double& sum, double weight) { sum += part * weight; });
+          dno::for_each(result.row_range(m * b_->size() + n, 1), weights,
+                        [part](double& sum, double weight) { sum += part * weight; });
         }
       }
     }

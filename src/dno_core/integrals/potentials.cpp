@@ -91,7 +91,7 @@ Potentials::Potentials(const FittingPrimitives& fitting, int highest_order, doub
       spherical_(highest_order + fitting.highest_l + 1),
       hermite_(triples_.size()),
       values_(triples_up_to(highest_order), fitting.columns()) {
-  static_assert(3 * max_angular_momentum + 1 <= BoysTable::highest_order);
+  static_assert(3 * max_angular_momentum + 2 <= BoysTable::highest_order);
   for (std::size_t triple = 1; triple < triples_.size(); ++triple) {
     Powers lower = triples_[triple];
     const auto axis = std::max_element(lower.begin(), lower.end()) - lower.begin();

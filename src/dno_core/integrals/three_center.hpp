@@ -2,6 +2,8 @@
 // With the constant function 1 as the only ν they are the two-centre integrals (Q|μ).
 #pragma once
 
+#include <cstdint>
+
 #include "integrals/hermite.hpp"
 #include "linalg/view.hpp"
 
@@ -15,8 +17,9 @@ struct ThreeCenterBlock {
   double omega = 0;        // If it is positive, the operator is erf(omega r)/r.
 };
 
-// Writes integrals (Q, μ, ν).
-void three_center_integrals(const ThreeCenterBlock& block, Stack<double> integrals);
+// Writes integrals (Q, μ, ν). With an `order` of 1 it writes their derivatives by the centre of μ,
+// as (Q, μ × 3, ν), and the block must not be symmetric.
+void three_center_integrals(const ThreeCenterBlock& block, int order, Stack<double> integrals);
 
 // The derivatives by the centres of each set's functions, each (functions, 3), and added to.
 // Only the sums over each shell have a meaning.
@@ -31,5 +34,17 @@ struct ThreeCenterDerivatives {
 // right centres is right.
 void pull_back_three_center(const ThreeCenterBlock& block, Stack<const double> weights,
                             const ThreeCenterDerivatives& derivatives);
+
+// The atom of each function in the three sets.
+struct ThreeCenterAtoms {
+  Index count;
+  const std::int64_t* fitting;
+  const std::int64_t* left;
+  const std::int64_t* right;
+};
+
+// Adds the second derivatives of that sum to hessian (3 atoms, 3 atoms).
+void add_three_center_hessian(const ThreeCenterBlock& block, Stack<const double> weights,
+                              const ThreeCenterAtoms& atoms, Matrix hessian);
 
 }  // namespace dno

@@ -4,6 +4,7 @@
 // a spin's density is Σ occupation_p u_p, and Π = Σ pi_pq u_p u_q over the active ones.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 
 #include "grid/basis_on_grid.hpp"
@@ -54,6 +55,21 @@ void functional_response(const Semilocal& parent, const BasisOnGrid& grid,
                          const KohnShamState& state, const KohnShamChanges<const double>& changes,
                          Stack<double> kernel, bool is_known,
                          const KohnShamChanges<double>& response);
+
+// The atoms of a cell of the grid, whose points move with one of them.
+struct MovingCell {
+  Index atom;
+  const std::int64_t* shell_atoms;  // (shells)
+  ConstMatrix growth;               // (3 atoms, points): the derivatives of the weights' logarithms
+};
+
+// Adds the response to each coordinate of the other atoms, at fixed coefficients, and the
+// integral's second derivatives by those to hessian (3 atoms, 3 atoms). They lack the term with the
+// weights' own second derivatives. The cell's own atom gets values with no meaning, and the grid
+// has no table.
+void add_functional_hessian(const Semilocal& parent, const BasisOnGrid& grid,
+                            const KohnShamState& state, const MovingCell& cell, Matrix hessian,
+                            const KohnShamChanges<double>& response);
 
 // Adds the derivative of ∫ factors Π by the coefficients (K, n), where all orbitals are active.
 void pull_back_on_top(const BasisOnGrid& grid, const double* factors, ConstMatrix coefficients,
