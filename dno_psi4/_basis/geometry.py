@@ -22,13 +22,18 @@ def best_rotation(before: Array, after: Array) -> Array:
     return left @ right
 
 
+def laid_on(before: Array, after: Array) -> Array:
+    """(..., atoms, 3): the first geometry, shifted and rotated to lie best on the second."""
+    rotated = _centred(before) @ best_rotation(before, after).swapaxes(-1, -2)
+    return rotated + after.mean(axis=-2, keepdims=True)
+
+
 def distance(before: Array, after: Array) -> Array:
     """(...), in bohr: the norm of all atoms' displacements, after the best shift and rotation.
 
     Unlike the interatomic distances, it tells a torsion from its mirror image.
     """
-    rotated = _centred(before) @ best_rotation(before, after).swapaxes(-1, -2)
-    return np.linalg.norm(_centred(after) - rotated, axis=(-2, -1))
+    return np.linalg.norm(after - laid_on(before, after), axis=(-2, -1))
 
 
 def _rotations(vectors: Array) -> Array:

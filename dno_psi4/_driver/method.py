@@ -22,7 +22,7 @@ from .._theory.pair_model import PairModel
 from .._theory.state import State
 from . import checkpoint
 from .options import Options
-from .origin import Origin, given_origin, nearest
+from .origin import Origin, by_distance, given_origin
 from .report import Report
 
 
@@ -118,8 +118,9 @@ class Method(ABC):
         path = options.checkpoint
         stored = path and checkpoint.load(path, system.shells, self.model.layout)
         given = system.guess if isinstance(options.guess, str) else options.guess
-        if previous := nearest(list(filter(self.continues, self.caller.solutions)), system):
-            return Origin(Progress(starts=1), previous, "the solution at the nearest geometry")
+        if previous := by_distance(list(filter(self.continues, self.caller.solutions)), system):
+            description = "the solution at the nearest geometry"
+            return Origin(Progress(starts=1), previous[0], description, others=previous[1:])
         if stored:
             return self._resume(stored, explore=given is None)
         if given is None:

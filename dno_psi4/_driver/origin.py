@@ -21,6 +21,7 @@ class Origin:
     guess: State | OrderedOrbitals | None = None
     description: str = ""
     transfers: int = 0  # to try from each minimum. With none, it is not rearranged.
+    others: Sequence[State] = ()  # solutions at further geometries, the nearest first
 
     @property
     def states(self) -> list[State]:
@@ -47,14 +48,12 @@ def _checked_guess(given: Any, system: System) -> State | OrderedOrbitals:
     return guess
 
 
-def nearest(solutions: Sequence[State], system: System) -> State | None:
-    """The solution at the closest geometry, of those with the same atoms and basis set."""
+def by_distance(solutions: Sequence[State], system: System) -> list[State]:
+    """The solutions with the same atoms and basis set, with the closest geometry first."""
     shells = system.shells
     alike = [
         state
         for state in reversed(solutions)
         if state.shells.same_atoms(shells) and state.shells.same_functions(shells)
     ]
-    return min(
-        alike, key=lambda s: float(distance(s.shells.geometry, shells.geometry)), default=None
-    )
+    return sorted(alike, key=lambda s: float(distance(s.shells.geometry, shells.geometry)))

@@ -127,8 +127,8 @@ class Report:
         self.line(f"\n  Dropped: it ends {1e3 * above:.1f} mEh above the lowest minimum.\n")
 
     def returned(self) -> None:
-        self._start.ending = ", back at the lowest"
-        self.line("\n  This start has come back to the lowest minimum.\n")
+        self._start.ending = ", back at an earlier minimum"
+        self.line("\n  This start has come back to an earlier minimum.\n")
 
     def selected(self, minimized: Sequence[float], totals: Sequence[float]) -> None:
         """Lists the competing states, with the energy that was minimised and the method's."""

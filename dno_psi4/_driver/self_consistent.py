@@ -18,7 +18,6 @@ from .._integrals.hybrid import FittedHybrid
 from .._integrals.plan import Demand, Plan
 from .._integrals.tiles import packed_tiles_of
 from .._numerics import quasi_newton
-from .._numerics.iterative import IterativeSolver
 from .._numerics.parameters import KRYLOV
 from .._optimize.descent import Descent
 from .._optimize.fields import FieldBuilder
@@ -40,6 +39,7 @@ from .._search import kohn_sham_guess
 from .._search.guess import Projector
 from .._search.kohn_sham_search import Search
 from .._search.kohn_sham_starts import Starts
+from .._search.nearby import Checks, FollowingSolver, extrapolated
 from .._search.progress import Minimum, Progress
 from .._search.starts import affordable_transfers
 from .._theory.cumulant import Cumulant, SelfConsistentModel
@@ -144,6 +144,7 @@ class SelfConsistentMethod(Method):
             MEMORY.jk_matrices,
             operators=2 if self._parent.operator.beta else 1,
             table=MEMORY.table_per_function * int(reaching.sum()),
+            coarse_share=APPROXIMATION.compression * (metals > 0 and self._approximates),
         )
 
     def settings(self) -> dict[str, object]:
@@ -166,8 +167,11 @@ class SelfConsistentMethod(Method):
         energy, fields, plain = self._terms(reference, plan, stack)
         surface = self._surface(reference, plain, energy, fields.preconditioner)
         if occupations is not None and (origin.guess is None or layout.held):
-            orbitals = kohn_sham_guess.aufbau(surface, fields, reference.orbitals, occupations)
+            orbitals = kohn_sham_guess.from_atoms(surface, fields, reference.orbitals, occupations)
             reference = replace(reference, orbitals=orbitals)
+            if plan.coarse_rows and origin.transfers:  # Only a search takes enough steps to repay.
+                low = orbitals[:, : layout.reference + APPROXIMATION.compressed_virtuals]
+                fields.compress(np.ascontiguousarray(low), plan.coarse_rows)
         # Nobody reads the orbital energies of a Hessian's displaced geometries.
         is_displaced = self.caller.wants_force_constants and self.caller.is_brief
         final = fields if is_displaced else fields.on_grids_of(energy.minimized)
@@ -176,7 +180,7 @@ class SelfConsistentMethod(Method):
             reference,
             surface,
             energy,
-            _descent(fields, threshold),
+            _descent(fields, threshold, self.caller.checks),
             ALGORITHMS.newton_steps,
             partial(self._search, surface, fields, reference.orbitals),
             lambda point: final.near(point.trial).fock,
@@ -224,15 +228,21 @@ class SelfConsistentMethod(Method):
         """The fine one and the coarse one."""
         return list(grid.pruned(self.system)), list(grid.coarse(self.system))
 
-    def _approximation(self, overlap: Array) -> ApproximateExchange | None:
-        """The approximate exchange, if exact exchange costs enough for it to pay."""
-        shells, fitting = self.system.shells, self.system.fitting_shells
+    @property
+    def _approximates(self) -> bool:
+        """Whether exact exchange costs enough for an approximation to pay."""
         operator = self._parent.operator
         operators = bool(operator.alpha) + bool(operator.beta)
-        work = self.model.layout.occupied * shells.functions**3 * operators
-        if work * (1 if fitting else APPROXIMATION.jk_factor) < APPROXIMATION.least_work:
+        work = self.model.layout.occupied * self.system.shells.functions**3 * operators
+        factor = 1 if self.system.fitting_shells else APPROXIMATION.jk_factor
+        return work * factor >= APPROXIMATION.least_work
+
+    def _approximation(self, overlap: Array) -> ApproximateExchange | None:
+        if not self._approximates:
             return None
-        return ApproximateExchange(shells, fitting, Populations(shells, overlap).root, operator)
+        shells, fitting = self.system.shells, self.system.fitting_shells
+        root = Populations(shells, overlap).root
+        return ApproximateExchange(shells, fitting, root, self._parent.operator)
 
     def _search(
         self,
@@ -251,14 +261,16 @@ class SelfConsistentMethod(Method):
             title = "the SCF" if self.system.steers_scf else "the atoms' densities"
             first = starts.first(orbitals)
         else:
-            title = origin.description
+            title, guess = origin.description, origin.guess
+            if isinstance(guess, State) and origin.others:
+                guess = extrapolated(guess, origin.others, surface.shells, surface.overlap)
             project = Projector(surface, orbitals, basis.overlap).orbitals
-            first = kohn_sham_guess.point(surface, starts, origin.guess, project)
+            first = kohn_sham_guess.point(surface, starts, guess, project)
 
         def save(state: State) -> None:
             self._save(replace(origin.progress, current=state))
 
-        search = Search(surface, starts, descent, limit, self.report, save)
+        search = Search(surface, starts, descent, limit, self.report, save, self.caller.checks)
         outcome = search.run(title, first, count, origin.transfers)
         assert outcome.lowest_eigenvalue is not None
         point, minima = outcome.point, [Minimum(outcome.point.value, outcome.lowest_eigenvalue)]
@@ -308,14 +320,23 @@ class SelfConsistentMethod(Method):
         return gradient + derivatives.two_electron(self.system, source, long_range, operator.omega)
 
 
-def _descent(fields: FieldBuilder, tolerance: float) -> Descent:
+def _descent(fields: FieldBuilder, tolerance: float, checks: Checks) -> Descent:
     """The optimiser, which turns to the true energy sooner if its surrogate is less reliable."""
     doubt = 0.0 if fields.solvation is None else APPROXIMATION.solvent_error
     if fields.approximation is not None:
         doubt += APPROXIMATION.eigenvalue_error * fields.approximation.on_one_atom
-    stability = replace(STABILITY, trusted_eigenvalue=STABILITY.trusted_eigenvalue + doubt)
+    usual_error = APPROXIMATION.usual_error * doubt
+    stability = replace(
+        STABILITY,
+        trusted_eigenvalue=STABILITY.trusted_eigenvalue + doubt,
+        plainly_positive=STABILITY.plainly_positive - usual_error,
+        soft_eigenvalue=STABILITY.soft_eigenvalue + usual_error,
+        coarse_noise=STABILITY.coarse_noise + usual_error / STABILITY.largest_disagreement,
+    )
     reduction = APPROXIMATION.run_reduction if doubt else COARSE_GRID.run_reduction
-    solver = IterativeSolver(saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability)
+    solver = FollowingSolver(
+        saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability, checks=checks
+    )
     return partial(
         quasi_newton.minimize, solver=solver, tolerance=tolerance, run_reduction=reduction
     )

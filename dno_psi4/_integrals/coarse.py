@@ -24,9 +24,9 @@ def leading_combinations(products: Array, count: int) -> Array:
     return np.ascontiguousarray(vectors[:, -count:].T)
 
 
-def combine(combinations: Array, blocks: Iterable[tuple[slice, Array]], size: int) -> Array:
-    """(count, size): the combinations of the rows of a matrix (Q, size) that comes in blocks."""
-    result = np.empty((len(combinations), size), np.float32)
+def combine(combinations: Array, blocks: Iterable[tuple[slice, Array]], result: Array) -> Array:
+    """Fills `result` (count, size) with combinations of a matrix (Q, size) that comes in blocks."""
+    size = result.shape[1]
     for rows, block in blocks:
         for start in range(0, size, _COLUMNS_AT_ONCE):
             single = np.empty((len(block), min(_COLUMNS_AT_ONCE, size - start)), np.float32)

@@ -11,7 +11,7 @@ from .. import _core
 from .._arrays import Array
 from .base import Integrals, Terms
 from .coarse import CoarseIntegrals, combine, leading_combinations
-from .store import Store
+from .store import MemoryStore, Store
 from .tiles import Tiles
 
 _FEWEST_TO_CONVERT = 16  # orbitals; with fewer, converting to single precision row by row is a loss
@@ -100,19 +100,28 @@ class FittedIntegrals(Integrals):
     def coarse(self, orbitals: Array) -> Integrals | None:
         """The coarse integrals, made once, since all states have similar orbital products."""
         if self._coarse is None and self.coarse_rows:
-            self.transform(orbitals)
-            rows, columns = np.tril_indices(orbitals.shape[1])
-            products = np.empty((len(self.metric_factor), len(rows)), np.float32)
-            for block, half in self.halves():
-                for target, matrix in zip(products[block], half, strict=True):
-                    target[:] = matrix[len(orbitals) + rows, columns]
-            combinations = leading_combinations(products, self.coarse_rows)
-            del products
-            blocks = ((block, self.three_index.read(block)) for block in self.blocks)
-            self._coarse = CoarseIntegrals(
-                self.tiles, combine(combinations, blocks, self.tiles.size)
-            )
+            rows = np.empty((self.coarse_rows, self.tiles.size), np.float32)
+            self._coarse = CoarseIntegrals(self.tiles, self._combined(orbitals, rows))
         return self._coarse
+
+    def compressed(self, orbitals: Array, count: int) -> "FittedIntegrals":
+        """Integrals with the `count` rows that best fit the products of the orbitals (K, n)."""
+        store, every = MemoryStore(count, self.tiles.size), slice(0, count)
+        self._combined(orbitals, store.read(every))
+        return FittedIntegrals(self.tiles, np.empty((count, 0)), store, None, [every], False, 0)
+
+    def _combined(self, orbitals: Array, result: Array) -> Array:
+        """Fills `result` (·, tiles.size) with the leading combinations of the rows."""
+        self.transform(orbitals)
+        rows, columns = np.tril_indices(orbitals.shape[1])
+        products = np.empty((len(self.metric_factor), len(rows)), np.float32)
+        for block, half in self.halves():
+            for target, matrix in zip(products[block], half, strict=True):
+                target[:] = matrix[len(orbitals) + rows, columns]
+        combinations = leading_combinations(products, len(result))
+        del products
+        blocks = ((block, self.three_index.read(block)) for block in self.blocks)
+        return combine(combinations, blocks, result)
 
     def _transform(self, orbitals: Array) -> None:
         if self.half is None:

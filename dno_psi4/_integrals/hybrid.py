@@ -125,10 +125,18 @@ class FittedHybrid(HybridIntegrals):
         self.sources = sources
         self._shares = [operator.alpha, operator.beta][: len(sources)]
 
+    def compressed(self, orbitals: Array, count: int) -> "FittedHybrid":
+        """The same with `count` combinations of the fitting functions, for orbitals (K, n)."""
+        return FittedHybrid(self.operator, [s.compressed(orbitals, count) for s in self.sources])
+
+    def coulomb(self, orbitals: Array) -> Array:
+        """(K, K): J of Σ φφ over the orbitals (K, ·)."""
+        given = orbitals[None, :, :0], np.zeros((1, 2, 0, 0)), (orbitals @ orbitals.T)[None]
+        return self.sources[0].in_one_pass(*given, False)[1][0]
+
     def matrices(self, orbitals: Array) -> Array:
         if self.operator.is_zero:
-            given = orbitals[None, :, :0], np.zeros((1, 2, 0, 0)), (orbitals @ orbitals.T)[None]
-            (coulomb,) = self.sources[0].in_one_pass(*given, False)[1]
+            coulomb = self.coulomb(orbitals)
             return np.array([coulomb, np.zeros_like(coulomb)])
         orbitals = _confined(orbitals)
         parts = np.array([source.matrices(orbitals, rough=True) for source in self.sources])

@@ -66,6 +66,7 @@ class Demand:
     may_store: bool = False  # Whether exact integrals may be held in memory.
     operators: int = 1  # two with range separation
     table: int = 0  # of the basis functions on a grid, which is kept if there is room
+    coarse_share: float = 0.0  # of the fitting functions, for a search that transforms nothing
 
 
 def make_plan(demand: Demand, fitting: int, available: int, threads: int) -> Plan:
@@ -138,14 +139,14 @@ def _fitted_plans(demand: Demand, fitting: int, threads: int) -> Iterator[Plan]:
             size * (rows if streamed else fitting)
             for size, streamed in zip(row_sizes, on_disk, strict=True)
         )
-        copies = (fitting if single else coarse) * sum(row_sizes) // 2
+        copies = (fitting if single else coarse) * sum(row_sizes) // (1 + demand.transforms)
         coarsening = fitting * (2 * fitting + n**2 // 4 + 4096) if coarse else 0
         peak = demand.operators * fitting**2 + three_index
         peak += max(set_up, half + copies + max(demand.solver, coarsening))
         where = algorithm, Route.FITTED, tiles, peak, threads, False, 0, rows, *on_disk
         return Plan(*where, single, coarse, scratch=fitting * sum(compress(row_sizes, on_disk)))
 
-    coarse, streams = 0, [(True, False)]
+    coarse, streams = round(demand.coarse_share * fitting), [(True, False)]
     if demand.transforms:
         is_large = fitting * tiles.functions**2 * n > _WORTH_COARSENING
         coarse = round(_COARSE_SHARE * fitting) if algorithm == "quasi-newton" and is_large else 0

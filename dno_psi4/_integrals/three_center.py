@@ -83,8 +83,10 @@ class ThreeCenter:
     def metric_hessian(self, weights: Array) -> Array:
         """(3 atoms, 3 atoms): the second derivatives of the sum in `pull_back_metric`."""
         atoms = np.r_[self.fitting.function_atoms, self.fitting.function_atoms, 0]
-        given = weights[:, :, None], atoms[None], len(self.shells.geometry), self._omega
-        return _core.three_center_hessian(*self._fixed, self._fixed[1], _ONE, *given)
+        sets, count = (*self._fixed, self._fixed[1], _ONE), len(self.shells.geometry)
+        return _core.three_center_hessian(
+            *sets, weights[..., None], atoms[None], count, self._omega
+        )
 
 
 def corners_of(shells: Shells, tiles: Tiles) -> Iterator[tuple[_Side, _Side | None]]:
@@ -132,8 +134,8 @@ def hessian_of_tiles(
     hessian = np.zeros((3 * count,) * 2)
     for sides, corner in zip(tiles.corners, corners_of(shells, tiles), strict=True):
         atoms = np.concatenate([owners, *(shells.function_atoms[side] for side in sides)])
-        given = weights(*sides), atoms[None], count + 1, omega
-        part = _core.three_center_hessian(shells.combinations, third, *corner, *given)
+        sets = shells.combinations, third, *corner
+        part = _core.three_center_hessian(*sets, weights(*sides), atoms[None], count + 1, omega)
         hessian += (1 if sides[0] == sides[1] else 2) * part[:-3, :-3]
     return hessian
 

@@ -58,6 +58,15 @@ class IterativeSolver:
         # Rough products find the mode, but cannot tell zero curvature from negative.
         return float(mode @ point.hessian_products(mode[None])[0]), mode
 
+    def follow(self, point: Point, seed: Array) -> tuple[float, Array] | None:
+        """The eigenpair that a vector is close to, if the surrogate can vouch for its sign."""
+        limits = replace(self.stability, fewest_products=1, fewest_crowded_products=1)
+        if not seed.any() or (coarse := point.coarse()) is None:
+            return None
+        curvatures, modes = _davidson(coarse, seed[None], limits)
+        is_plain = curvatures[0] > limits.trusted_eigenvalue
+        return (float(curvatures[0]), modes[0]) if is_plain else None
+
 
 def _plain_minimum(point: Point, limits: DavidsonParameters) -> tuple[float, Array] | None:
     """The lowest eigenpair by way of the surrogate, if both put it well above zero."""

@@ -125,6 +125,7 @@ class _QuasiNewton:
     # given up, since each wastes its steps.
     good_ratios: tuple[float, float] = (0.4, 1.6)
     most_poor_runs: int = 2
+    longest_secant: float = 0.5  # The error after a longer run is not that of a curvature.
 
 
 @dataclass(frozen=True)

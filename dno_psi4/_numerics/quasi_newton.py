@@ -5,7 +5,8 @@ tell a minimum from a saddle, so the trust region always has the last word.
 
 If the function has a cheap surrogate, runs of steps are taken on that. A linear correction
 makes its gradient the true one where a run begins, and the true function accepts or rejects each
-run as one long step.
+run as one long step. The error that a short run leaves in the gradient then corrects the
+surrogate's curvature, without which no run could follow a flat valley.
 """
 
 from collections import deque
@@ -23,25 +24,42 @@ from .point import FirstOrderPoint, P, S
 from .trust_region import Iteration, Outcome, Solver, change_along, rounding_error
 
 
+class _Defect:
+    """What the surrogate's Hessian is known to lack, from Powell's symmetric Broyden updates."""
+
+    def __init__(self) -> None:
+        self._updates: list[tuple[Array, Array]] = []  # Each is u vᵀ + v uᵀ.
+
+    def times(self, step: Array) -> Array:
+        return sum((u * (v @ step) + v * (u @ step) for u, v in self._updates), 0 * step)
+
+    def learn(self, step: Array, error: Array) -> "_Defect":
+        """Adds an update whose product with the step is the gradient's `error`, and returns it."""
+        update, u = _Defect(), step / (step @ step)
+        update._updates.append((u, error - u * (error @ step) / 2))
+        self._updates += update._updates
+        return update
+
+
 @dataclass(frozen=True)
 class _Corrected(Generic[P]):
-    """A point of the surrogate, with a linear term added."""
+    """A point of the surrogate, with a linear term and the defect added."""
 
     point: P
     value: float
     gradient: Array
+    defect: _Defect
     noise: float = 0.0
 
     def moved(self, step: Array) -> "_Corrected[P]":
         point, correction = self.point.moved(step), self.gradient - self.point.gradient
         if not point.continues(self.point):
             value = self.value + point.value - self.point.value + float(correction @ step)
-            return _Corrected(point, value, point.gradient)
+            return _Corrected(point, value, point.gradient, self.defect)
         # By the trapezoidal rule, since the surrogate's own values are noisy.
-        gradient = point.gradient + correction
-        return _Corrected(
-            point, self.value + float((self.gradient + gradient) @ step) / 2, gradient
-        )
+        gradient = point.gradient + correction + self.defect.times(step)
+        value = self.value + float((self.gradient + gradient) @ step) / 2
+        return _Corrected(point, value, gradient, self.defect)
 
     def continues(self, earlier: "_Corrected[P]") -> bool:
         return self.point.continues(earlier.point)
@@ -55,15 +73,26 @@ class _History:
 
     def __init__(self) -> None:
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=QUASI_NEWTON.memory)
+        self.defect = _Defect()
 
     def forget(self) -> None:
         self._pairs.clear()
+        self.defect = _Defect()
+
+    def correct(self, step: Array, error: Array) -> None:
+        """Learns the surrogate's error in the gradient after a run, and mends the earlier steps."""
+        update, pairs = self.defect.learn(step, error), list(self._pairs)
+        self._pairs.clear()
+        for earlier, change in pairs:
+            self._keep(earlier, change + update.times(earlier))
 
     def learn(self, before: S, step: Array, after: S) -> None:
         if not after.continues(before):
             self.forget()
             return
-        change = after.gradient - before.gradient
+        self._keep(step, after.gradient - before.gradient)
+
+    def _keep(self, step: Array, change: Array) -> None:
         curvature = step @ change
         if curvature > 0:  # Else the direction would no longer be sure to lead down.
             self._pairs.append((step / np.sqrt(curvature), change / np.sqrt(curvature)))
@@ -75,14 +104,17 @@ class _History:
 def minimize(
     point: P,
     most_iterations: int,
-    observe: Callable[[Iteration[P]], None] = lambda _: None,
+    observe: Callable[[Iteration[P]], object] = lambda _: None,
     known_eigenvalue: Callable[[P], float | None] = lambda _: None,
     *,
     solver: Solver,
     tolerance: float,
     run_reduction: float = QUASI_NEWTON.run_reduction,
 ) -> Outcome[P]:
-    """Takes L-BFGS steps, and then hands over to `trust_region.minimize`."""
+    """Takes L-BFGS steps, and then hands over to `trust_region.minimize`.
+
+    A run on the surrogate ends at any step for which `observe` returns true.
+    """
     history, steps, poor_runs = _History(), 0, 0
     low, high = QUASI_NEWTON.good_ratios
     most_steps = min(
@@ -131,10 +163,10 @@ def _run(
     history: _History,
     enough: float,
     most: int,
-    observe: Callable[[Iteration[P]], None],
+    observe: Callable[[Iteration[P]], object],
 ) -> _Run[P] | None:
     """Steps on the surrogate until its gradient is small `enough`. None if none leads down."""
-    here = _Corrected(coarse, 0.0, point.gradient)
+    here = _Corrected(coarse, 0.0, point.gradient, history.defect)
     total, steps, intact = np.zeros_like(point.gradient), 0, True
     while intact and steps < most and np.linalg.norm(here.gradient) > enough:
         if (found := _along(history.direction(here), here)) is None:
@@ -143,17 +175,28 @@ def _run(
         history.learn(here, step, there)
         estimate = replace(there, value=point.value + there.value)
         change, reach = there.value - here.value, float(abs(step).max())
-        observe(Iteration(steps + 1, there.point, change, reach, True, "coarse", estimate))
         total, steps, intact, here = total + step, steps + 1, there.continues(here), there
+        if observe(Iteration(steps, there.point, change, reach, True, "coarse", estimate)):
+            break
     if not here.value < 0:
         history.forget()
         return None
     end = point.in_place_of(here.point)
     intact = intact and end.continues(point)
     change = change_along(total, point, end) if intact else end.value - point.value
-    if change >= 0 or not intact:
+    if intact and change > QUASI_NEWTON.good_ratios[0] * here.value:
+        # Along a curved valley the run ends a little up its side, which the next soon comes down.
+        change -= max(predicted_gain(end) - predicted_gain(point), 0)
+    if intact and np.linalg.norm(total) < QUASI_NEWTON.longest_secant:
+        history.correct(total, end.gradient - here.gradient)
+    elif change >= 0 or not intact:
         history.forget()
     return _Run(end, total, steps, change / here.value)
+
+
+def predicted_gain(point: FirstOrderPoint) -> float:
+    """What one step would gain, if the preconditioner were right."""
+    return float(point.gradient @ point.precondition(point.gradient)) / 2
 
 
 def _along(direction: Array, point: S) -> tuple[Array, S] | None:

@@ -68,7 +68,7 @@ def until_gradient(norm: float) -> Callable[[FirstOrderPoint], float | None]:
 def minimize(
     point: P,
     most_iterations: int,
-    observe: Callable[[Iteration[P]], None] = lambda _: None,
+    observe: Callable[[Iteration[P]], object] = lambda _: None,
     known_eigenvalue: Callable[[P], float | None] = lambda _: None,
     *,
     solver: Solver,

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._integrals.charges import ApproximateExchange, ApproximateHybrid
-from .._integrals.hybrid import HybridIntegrals
+from .._integrals.hybrid import FittedHybrid, HybridIntegrals
 from .._theory.hybrid import HybridRepulsion
 from .._theory.one_electron import density_matrix
 from .._theory.semilocal import Potentials, SemilocalIntegral
@@ -28,6 +28,7 @@ class Fields(NamedTuple):
     fock: Array  # (K, K): the Kohn–Sham matrix, as the mean of the two spins'
     semilocal: Potentials
     remainder: Array | None  # (K, K): the exact exchange matrix less any approximate one
+    source: HybridIntegrals  # of the approximation's other terms. The remainder mends its J too.
 
 
 def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
@@ -45,6 +46,7 @@ class FieldBuilder:
     solvation: Solvation | None = None
     local: SemilocalIntegral | None = None  # the parent's `local` stand-in, on the same grid
     vv10: NonlocalCorrelation | TwoGridCorrelation | None = None
+    _compressed: FittedHybrid | None = field(default=None, init=False)
     _last: tuple[Trial, Fields] | None = field(default=None, init=False)
 
     def at(self, trial: Trial) -> Fields:
@@ -56,8 +58,15 @@ class FieldBuilder:
             remainder = None
             if self.approximation is not None:
                 remainder = exchange - self.approximation.exchange(scaled)
-            self._last = trial, Fields(fock, potentials, remainder)
+                if self._compressed is not None:
+                    remainder -= 2 * (coulomb - self._compressed.coulomb(scaled))
+            self._last = trial, Fields(fock, potentials, remainder, self._compressed or self.hybrid)
         return self._last[1]
+
+    def compress(self, orbitals: Array, count: int) -> None:
+        """Gives the approximation only `count` fitting functions, which suit orbitals (K, n)."""
+        assert isinstance(self.hybrid, FittedHybrid)
+        self._compressed, self._last = self.hybrid.compressed(orbitals, count), None
 
     def on_grids_of(self, terms: Sequence[Term]) -> "FieldBuilder":
         """A builder whose Kohn–Sham matrix is exactly that of these terms."""
@@ -97,11 +106,11 @@ class FieldBuilder:
     def _approximate(self, fields: Fields) -> ApproximateHybrid:
         assert self.approximation is not None
         assert fields.remainder is not None
-        return ApproximateHybrid(self.hybrid, self.approximation, fields.remainder)
+        return ApproximateHybrid(fields.source, self.approximation, fields.remainder)
 
     def by_spin(self, trial: Trial, local: bool = False) -> Array:
         """(2, K, K): the Kohn–Sham matrices of α and β electrons, in a state with no pairs."""
-        fock, potentials, _ = self.at(trial)
+        fock, potentials, *_ = self.at(trial)
         if local and self.local is not None:
             own, potentials = potentials, self.local.potentials(trial)
             fock = fock - own.by_occupation + potentials.by_occupation

@@ -59,6 +59,13 @@ class _Approximation:
     eigenvalue_error: float = 1.5
     # A solvent's approximate response raises that bound by this much.
     solvent_error: float = 0.5
+    # The usual error of a soft mode is this share of the bound. Within it, the surrogate's modes
+    # still seed the true search.
+    usual_error: float = 0.1
+    # In a metal's search it keeps this share of the fitting functions, in the combinations that
+    # suit the occupied orbitals and so many virtual ones. Fewer would add steps.
+    compression: float = 0.3
+    compressed_virtuals: int = 10
     # This replaces the 4 in a pair's slope, so that the estimate lies below the truth. More would
     # rule out fewer pairs. So many of the lowest are never ruled out.
     attraction: float = 6.0
@@ -69,6 +76,12 @@ class _Approximation:
 class _Guess:
     least_occupation: float = 1e-3  # The atoms' natural orbitals with less would only cost time.
     weak_delta: float = 0.02  # A pair of ΔNO's with less would close in any functional.
+    # With a metal, the first levels follow the charges. These are the repulsions of two electrons
+    # on an atom, and in a d shell.
+    hardness: float = 0.45
+    d_hardness: float = 0.75
+    temperature: float = 0.02  # It spreads the electrons over a d shell in a weak ligand field.
+    charge_tolerance: float = 1e-3
 
 
 @dataclass(frozen=True)
@@ -143,11 +156,14 @@ class _Opening:
 class _Search:
     # The gradient at which a descent on the coarse grid ends. It leaves about 1e-5 in the energy.
     coarse_gradient: float = 5e-4
-    # A closed shell's ends sooner, once a step would gain less than this for each orbital. The
-    # change to the fine grid leaves as much to gain.
+    # That of a closed shell or a large molecule ends sooner, once a step would gain less than this
+    # for each orbital. The change to the fine grid leaves as much to gain.
     least_gain: float = 2e-7
+    open_share: float = 0.1  # of that, with open shells or pairs, whose soft modes hide more
+    # In a large molecule it also ends once that gain is this share of its height above the lowest.
+    screening: float = 0.02
     same_minimum: float = 2e-5
-    # A descent ends within this squared distance of the lowest minimum, in the density matrix and
+    # A descent ends within this squared distance of an earlier minimum, in the density matrix and
     # the cumulant. Another occupation or pairing gives 1 or more, and a new Δ of 0.04 this much.
     same_state: float = 0.05
     # A descent that has taken so many steps to get below this gradient stops to look for pairs. It
@@ -199,6 +215,18 @@ class _Sharing:
 
 
 @dataclass(frozen=True)
+class _Nearby:
+    """What a later geometry takes from the earlier ones. Lengths are in bohr."""
+
+    most_solutions: int = 6  # beside the nearest, that its start is extrapolated from
+    least_overlap: float = 0.8  # A solution with less has other orbitals.
+    curvature: float = 0.3  # of the orbitals along a displacement, relative to their slope
+    # Generous bounds on how fast a Hessian eigenvalue and a pair's slope fall with the distance.
+    eigenvalue_rate: float = 2.0
+    slope_rate: float = 1.0
+
+
+@dataclass(frozen=True)
 class _Hessian:
     # The residuals of the response, before and after its product on the fine grid. The error of a
     # force constant is about the square of the last, and 1 cm⁻¹ of a mode at 50 cm⁻¹ is 4e-6.
@@ -227,6 +255,7 @@ OPENING = _Opening()
 SEARCH = _Search()
 TRANSFERS = _Transfers()
 SHARING = _Sharing()
+NEARBY = _Nearby()
 HESSIAN = _Hessian()
 # The lowest eigenvalue only has to show its sign, and the coarse grid vouches for a clear one.
 STABILITY = replace(

@@ -303,7 +303,7 @@ class SurfacePoint:
     @cached_property
     def _well_conditioned(self) -> bool:
         """Whether Hessian products may run in single precision."""
-        return bool(
-            abs(self.orbitals).max() < SINGLE_PRECISION.largest_coefficient
-            and abs(self.trial.core_energies).max() < SINGLE_PRECISION.deepest_core
-        )
+        # A self-consistent functional has its Coulomb energy in double precision anyway.
+        is_shallow = abs(self.trial.core_energies).max() < SINGLE_PRECISION.deepest_core
+        is_shallow |= self.surface.model.self_consistent
+        return bool(is_shallow and abs(self.orbitals).max() < SINGLE_PRECISION.largest_coefficient)

@@ -15,6 +15,7 @@ from types import FrameType
 from typing import Any, NamedTuple
 
 from .._errors import ValidationError
+from .._search.nearby import Checks
 from .._theory.state import State
 from .compat import MODERN, p4util
 from .internals import CallKeywords, misfit
@@ -51,6 +52,7 @@ class Caller:
     extrapolates: bool = False  # Whether a composite method will ask for the Hartree–Fock energy.
     # The solutions so far in this optimisation or derivative. Each calculation appends its own.
     solutions: list[State] = field(default_factory=list)
+    checks: Checks = field(default_factory=Checks)  # the last that those solutions had in full
     summaries: list[Any] = field(default_factory=list)  # Likewise, for the output's last lines.
     saved_options: list[Any] = field(default_factory=list)  # Psi4's OptionsState, outermost first
 
@@ -88,6 +90,7 @@ def read_caller() -> Caller:
             for frame in frames
         ),
         solutions=memory.solutions,
+        checks=memory.checks,
         summaries=memory.summaries,
         saved_options=[
             value

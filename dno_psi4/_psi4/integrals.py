@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement
 
@@ -45,6 +46,7 @@ def build_hybrid(
 ) -> tuple[HybridIntegrals, Integrals]:
     """A hybrid's integrals, and the plain ones beside them. Both last as long as the stack."""
     if (fitting := system.fitting_shells) is not None:
+        plan = replace(plan, coarse_rows=0)  # A hybrid compresses its integrals by itself.
         sources = [
             stack.enter_context(closing(_fitted(system.shells, fitting, plan, omega)))
             for omega in [0.0] + [operator.omega] * bool(operator.beta)

@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from .._errors import ValidationError
+from .._search.nearby import Checks
 from .._theory.state import State
 from .compat import MODERN, core, p4util, psi4
 
@@ -23,6 +24,7 @@ class CallKeywords(dict[str, Any]):
     def __init__(self, keywords: Any = ()) -> None:
         super().__init__(keywords)
         self.solutions: list[State] = []
+        self.checks = Checks()
         self.summaries: list[Any] = []
         self.warned: set[str] = set()
 

@@ -14,9 +14,11 @@ from .._theory.layout import Layout
 from .._theory.state import State
 from .._theory.term import Level
 from .._theory.trial import Trial
+from .._theory.valence import has_metal
 from .guess import OrderedOrbitals
 from .kohn_sham_starts import Starts
 from .opening import without_pairs
+from .smearing import Smearing
 
 # Maps a basis set, orbitals in it (·, n) and their weights (n,) to all orbitals here (K, M).
 Projection = Callable[[Shells, Array, Array], Array]
@@ -24,11 +26,24 @@ Projection = Callable[[Shells, Array, Array], Array]
 
 def aufbau(surface: Surface, fields: FieldBuilder, orbitals: Array, occupations: Array) -> Array:
     """The orbitals (K, M), lowest first, in the field of natural ones with these occupations."""
+    return canonicalize(orbitals, _fock(surface, fields, orbitals, occupations))
+
+
+def from_atoms(
+    surface: Surface, fields: FieldBuilder, orbitals: Array, occupations: Array
+) -> Array:
+    """The same for the atoms' natural orbitals. With a metal, the charges first settle."""
+    if not has_metal(surface.shells.atomic_numbers):
+        return aufbau(surface, fields, orbitals, occupations)
+    smearing = Smearing(surface.shells, surface.populations, surface.model.layout.electrons)
+    return smearing.ordered(_fock(surface, fields, orbitals, occupations), orbitals, occupations)
+
+
+def _fock(surface: Surface, fields: FieldBuilder, orbitals: Array, occupations: Array) -> Array:
     scaled = (orbitals * np.sqrt(occupations / 2))[:, occupations > GUESS.least_occupation]
     model = replace(surface.model, layout=Layout(scaled.shape[1], 0, 0, 1))
     fixed = surface.shells, surface.hamiltonian, surface.integrals, model
-    trial = Trial(*fixed, np.ascontiguousarray(scaled), np.zeros((0, 1)))
-    return canonicalize(orbitals, fields.at(trial).fock)
+    return fields.at(Trial(*fixed, np.ascontiguousarray(scaled), np.zeros((0, 1)))).fock
 
 
 def point(

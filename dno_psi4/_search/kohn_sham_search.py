@@ -11,6 +11,8 @@ from itertools import count
 
 import numpy as np
 
+from .._numerics.point import FirstOrderPoint
+from .._numerics.quasi_newton import predicted_gain
 from .._numerics.trust_region import Iteration, Outcome
 from .._optimize.descent import Descent
 from .._optimize.fields import are_close
@@ -23,6 +25,7 @@ from .._theory.term import Level
 from .._theory.trial import Trial, squared_cumulant_distance, squared_distance
 from . import opening, shared_triplet
 from .kohn_sham_starts import Starts
+from .nearby import Checks
 from .search import Listener, SearchFailedError
 from .slopes import Candidates, lowest_slopes
 
@@ -35,11 +38,14 @@ class Search:
     most_iterations: int  # of one descent
     listener: Listener
     save: Callable[[State], None]  # called with the lowest state so far
+    checks: Checks  # of earlier geometries
     iterations: int = 0
     _best: SurfacePoint | None = None  # the lowest minimum on the coarse grid
     _tried: list[float] = field(default_factory=list)  # the energies whose slopes were found
+    _ends: list[tuple[float, Trial]] = field(default_factory=list)  # of the descents so far
     _checked: list[tuple[Trial, Candidates]] = field(default_factory=list)
     _saved: float = np.inf
+    _is_searching: bool = True  # on the coarse grid
 
     def run(
         self, title: str, first: SurfacePoint, starts: int, transfers: int
@@ -84,17 +90,17 @@ class Search:
 
     def _rearranged(self, best: SurfacePoint, transfers: int) -> Iterator[tuple[str, SurfacePoint]]:
         yield from self.starts.from_high_spins(best, self._relaxed)
-        yield from opening.other_counts(best, self._candidates(best))
         if best.surface.model.high_spin is HighSpin.COUPLED and self._room(best):
             yield from shared_triplet.starts(best, self.starts.fields.near(best.trial).fock)
         yield from self.starts.rearranged(best, transfers, self._relaxed)
+        yield from opening.other_counts(best, self._candidates(best))
 
     def _relaxed(self, point: SurfacePoint) -> SurfacePoint:
         """The point after a few steps, which are neither reported nor saved."""
         steps = count()
 
         def ends(at: SurfacePoint) -> float | None:
-            is_near = _predicted_gain(at) < SEARCH.relaxed_gain
+            is_near = predicted_gain(at) < SEARCH.relaxed_gain
             return 0.0 if is_near or next(steps) >= SEARCH.most_relaxing_steps else None
 
         outcome = self.descent(point, self.most_iterations, lambda _: None, ends)
@@ -103,7 +109,7 @@ class Search:
 
     def _converge(self, title: str, point: SurfacePoint) -> Outcome[SurfacePoint]:
         """Descends on the fine grid to a minimum with no further pair to open."""
-        self._saved = np.inf
+        self._saved, self._is_searching, self._ends = np.inf, False, []
         self.starts.fields.near(point.trial)  # The preconditioner may be another state's.
         is_held = point.surface.model.layout.held  # A held pair's descent cannot end early.
         for _ in range(SEARCH.most_rounds):
@@ -130,7 +136,7 @@ class Search:
         earlier, may_pause = list(self._tried), self._best is None
         for _ in range(SEARCH.most_rounds):
             point = self._descend(title, point, self._ending(may_pause)).point
-            if self._has_returned(point):
+            if self._has_returned(point, point.value):
                 self.listener.returned()
                 return
             if opening.has_idle_pair(point):
@@ -142,7 +148,7 @@ class Search:
             self.listener.line("")
             if any(abs(point.value - energy) < SEARCH.same_minimum for energy in earlier):
                 return
-            is_paused = may_pause and not _is_level(point)
+            is_paused = may_pause and not self._is_level(point)
             self._tried.append(point.value)
             if opened := self._opened(point):
                 title, point = _opening(point, opened), opened
@@ -152,6 +158,7 @@ class Search:
                 break
             may_pause = False
         point.release()
+        self._ends.append((point.value, point.trial))
         if point.value < self._lowest:
             self._best = point
 
@@ -163,8 +170,8 @@ class Search:
             is_slow = may_pause and next(steps) >= SEARCH.slow_steps
             if is_slow and np.linalg.norm(at.gradient) < SEARCH.early_gradient:
                 return True
-            tests = _is_level, opening.has_idle_pair, self._is_left_behind, self._has_returned
-            return any(test(at) for test in tests)
+            tests = self._is_level, opening.has_idle_pair, self._is_left_behind
+            return any(test(at) for test in tests) or self._has_returned(at, at.value)
 
         return ends
 
@@ -178,24 +185,44 @@ class Search:
         self.iterations += outcome.iterations
         return outcome
 
-    def _observe(self, iteration: Iteration[SurfacePoint]) -> None:
-        energy = (iteration.estimate or iteration.point).value
+    def _observe(self, iteration: Iteration[SurfacePoint]) -> bool:
+        """Reports and saves a step. Says whether the true energy is now to judge the descent."""
+        point, energy = iteration.point, (iteration.estimate or iteration.point).value
         if iteration.accepted and energy < self._saved:
             self._saved = energy
             self.save(iteration.point.state())
         self.listener.stepped(iteration)
+        if iteration.estimate is None:
+            return False
+        if self._has_returned(point, energy) or opening.has_idle_pair(point):
+            return True
+        return self._is_searching and self._has_settled(iteration.estimate, point)
+
+    def _is_level(self, point: SurfacePoint) -> bool:
+        if np.linalg.norm(point.gradient) < SEARCH.coarse_gradient:
+            return True
+        layout = point.surface.model.layout
+        is_large = self.starts.fields.approximation is not None
+        return (is_large or layout.occupied == layout.closed) and self._has_settled(point, point)
+
+    def _has_settled(self, estimate: FirstOrderPoint, point: SurfacePoint) -> bool:
+        """Whether further steps would gain next to nothing, or too little to make it the lowest."""
+        layout = point.surface.model.layout
+        share = 1 if layout.occupied == layout.closed else SEARCH.open_share
+        enough = share * SEARCH.least_gain * layout.closed
+        if self.starts.fields.approximation is not None:
+            enough = max(enough, SEARCH.screening * (estimate.value - self._lowest))
+        return predicted_gain(estimate) < enough
 
     def _is_left_behind(self, point: SurfacePoint) -> bool:
         if point.value < self._lowest + SEARCH.window:
             return False
-        return point.value - SEARCH.optimism * _predicted_gain(point) > self._lowest + SEARCH.window
+        return point.value - SEARCH.optimism * predicted_gain(point) > self._lowest + SEARCH.window
 
-    def _has_returned(self, point: SurfacePoint) -> bool:
-        """Whether the point lies above the lowest minimum, and has nearly its density matrices."""
-        if self._best is None or point.value < self._lowest:
-            return False
-        both = point.trial, self._best.trial, self.surface.overlap
-        return squared_distance(*both) + squared_cumulant_distance(*both) < SEARCH.same_state
+    def _has_returned(self, point: SurfacePoint, energy: float) -> bool:
+        """Whether the point lies above the end of an earlier descent, and has nearly its state."""
+        above = (trial for value, trial in self._ends if energy >= value)
+        return any(_distance(point, trial) < SEARCH.same_state for trial in above)
 
     def _opened(self, point: SurfacePoint) -> SurfacePoint | None:
         """A point with more pairs that is lower, or leads down, if there is one."""
@@ -224,7 +251,11 @@ class Search:
         valence *= self._room(point) > 0
         is_aligned = layout.occupied > layout.closed and point.surface.level is Level.SEARCH
         margin = OPENING.aligned_margin if is_aligned else OPENING.margin
-        found = lowest_slopes(point, self.starts.fields, valence, self.starts.populations, margin)
+        known = self.checks.pairs_at(point) if point.surface.level is Level.FINE else None
+        given = self.starts.fields, valence, self.starts.populations, margin, known
+        found = lowest_slopes(point, *given)
+        if known is None and point.surface.level is Level.FINE:
+            self.checks.keep_pairs(point, found)
         self._checked.append((point.trial, found))
         return found
 
@@ -238,16 +269,9 @@ class Search:
             self.listener.line(f"  No further pair opens: the lowest slope is {lowest:.3f} Eh.\n")
 
 
-def _predicted_gain(point: SurfacePoint) -> float:
-    return float(point.gradient @ point.precondition(point.gradient)) / 2
-
-
-def _is_level(point: SurfacePoint) -> bool:
-    layout = point.surface.model.layout
-    is_closed = layout.occupied == layout.closed
-    if is_closed and _predicted_gain(point) < SEARCH.least_gain * layout.closed:
-        return True
-    return bool(np.linalg.norm(point.gradient) < SEARCH.coarse_gradient)
+def _distance(point: SurfacePoint, other: Trial) -> float:
+    both = point.trial, other, point.surface.overlap
+    return squared_distance(*both) + squared_cumulant_distance(*both)
 
 
 def _opening(before: SurfacePoint, after: SurfacePoint) -> str:

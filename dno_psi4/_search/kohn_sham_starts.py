@@ -18,7 +18,7 @@ from .._optimize.kohn_sham_parameters import JOINING, SEARCH, TRANSFERS
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.layout import Layout
 from .._theory.state import State
-from .._theory.valence import is_transition_metal
+from .._theory.valence import has_metal
 from . import opening
 from .coupling import corresponding, couple
 from .determinant import Kind
@@ -100,7 +100,7 @@ class Starts:
 
     @property
     def _has_metal(self) -> bool:
-        return any(map(is_transition_metal, self.surface.shells.atomic_numbers.tolist()))
+        return has_metal(self.surface.shells.atomic_numbers)
 
     def rearranged(
         self, best: SurfacePoint, most: int, relax: Callable[[SurfacePoint], SurfacePoint]

@@ -41,15 +41,26 @@ class Candidates:
 
 
 def lowest_slopes(
-    point: SurfacePoint, fields: FieldBuilder, valence: int, populations: Populations, margin: float
+    point: SurfacePoint,
+    fields: FieldBuilder,
+    valence: int,
+    populations: Populations,
+    margin: float,
+    known: Array | None = None,
 ) -> Candidates:
-    """Candidate pairs of the `valence` top closed orbitals, converged only below the margin."""
+    """Candidate pairs of the `valence` top closed orbitals, converged only below the margin.
+
+    If the lowest pairs are `known`, as their two orbitals (2, K, c), only those are followed.
+    """
     if valence == 0 or point.orbitals.shape[1] == point.occupied.shape[1]:
         return Candidates(np.zeros(0), point.orbitals[:, :0], point.orbitals[:, :0])
     problem = PairSlope(point, fields, valence)
-    vectors = problem.candidates(populations)
-    if fields.approximation is not None:
-        vectors = _not_ruled_out(problem, vectors, margin)
+    if known is not None:
+        vectors = problem.nearest(point.surface.overlap @ known)
+    else:
+        vectors = problem.candidates(populations)
+        if fields.approximation is not None:
+            vectors = _not_ruled_out(problem, vectors, margin)
     slopes, vectors = _minimize(problem, vectors, margin)
     order = _distinct(problem, slopes, vectors)
     return Candidates(slopes[order], *problem.orbitals(vectors[order]))
@@ -68,7 +79,7 @@ class PairSlope:
 
     def __init__(self, point: SurfacePoint, fields: FieldBuilder, valence: int) -> None:
         self._trial, self._fields = point.trial, fields
-        self._fock, potentials, _ = self._fields.at(point.trial)
+        self._fock, potentials, *_ = self._fields.at(point.trial)
         layout = point.surface.model.layout
         closed, virtuals = point.orbitals[:, : layout.closed], point.orbitals[:, layout.occupied :]
         levels, vectors = np.linalg.eigh(closed.T @ self._fock @ closed)
@@ -86,6 +97,10 @@ class PairSlope:
         """The candidates' strongly occupied and vacant orbitals, each (K, c)."""
         strong, vacants = (vectors[:, part].T for part in self._parts)
         return self._filled @ strong, self._virtuals @ vacants
+
+    def nearest(self, duals: Array) -> Array:
+        """The candidates that are most like some pairs' orbitals, times the overlap (2, K, c)."""
+        return self.normalized(np.hstack([duals[0].T @ self._filled, duals[1].T @ self._virtuals]))
 
     def normalized(self, vectors: Array) -> Array:
         parts = [vectors[:, part] for part in self._parts]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._arrays import Indices
 from .._errors import ValidationError
 from .layout import Layout
 
@@ -34,6 +35,10 @@ def is_transition_metal(atomic_number: int) -> bool:
     """Whether the element lies in the d or the f block, and may have an open shell there."""
     shell = _valence_shell(atomic_number)
     return shell is None or shell[1] == 6
+
+
+def has_metal(atomic_numbers: Indices) -> bool:
+    return any(map(is_transition_metal, atomic_numbers.tolist()))
 
 
 def _holes(shells: list[tuple[int, int]], charge: int) -> int:
