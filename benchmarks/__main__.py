@@ -14,6 +14,7 @@ from . import (
     states,
     steps,
     structures,
+    whole_jobs,
     workers,
 )
 from .harness import THREADS
@@ -26,6 +27,10 @@ _PARTS = {
     "forces": self_consistent.gradients,
     "polarizability": self_consistent.polarizability,
     "optimizations": self_consistent.optimizations,
+    "hessians": whole_jobs.hessians,
+    "hessian-growth": whole_jobs.hessian_growth,
+    "minima": whole_jobs.minima,
+    "metals": whole_jobs.metals,
     "solvent": self_consistent.solvent,
     "routes": self_consistent.routes,
     "alkanes": self_consistent.alkanes,
@@ -45,6 +50,7 @@ _PARTS = {
     "scaling": scaling.growth,
     "large": scaling.large,
     "serial": scaling.serial,
+    "serial-hessian": scaling.serial_hessian,
     "serial-ot26": scaling.serial_ot26,
 }
 _ON_REQUEST = {
@@ -60,7 +66,7 @@ _ON_REQUEST = {
 }
 _NEEDS = {"ot26": "pyscf", "pynof": "pynof", "ionization": "pynof", "pyscf": "pyscf"}
 _NEEDS |= dict.fromkeys(["closed-shells", "range-separated", "vv10", "open-shells"], "pyscf")
-_NEEDS |= dict.fromkeys(["polarizability", "integrals"], "pyscf")
+_NEEDS |= dict.fromkeys(["polarizability", "integrals", "hessians", "minima"], "pyscf")
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -80,6 +80,29 @@ def optimization_steps(geometry: str, basis: str, method: str) -> list[float]:
     return times[:3]
 
 
+def hessian(geometry: str, basis: str, method: str) -> float:
+    """The trace of the Hessian, with no symmetry."""
+    return float(np.trace(start_psi4(geometry + "\nsymmetry c1", basis).hessian(method).np))
+
+
+class Minimum(NamedTuple):
+    """The end of an optimisation."""
+
+    energy: float
+    steps: int
+    seconds: float
+
+
+def minimum(geometry: str, basis: str, method: str) -> Minimum:
+    """An optimisation with no symmetry, to Gaussian's usual thresholds, and its frequencies."""
+    psi4, start = start_psi4(geometry + "\nsymmetry c1", basis), time.perf_counter()
+    psi4.set_options({"g_convergence": "gau"})
+    energy, history = psi4.optimize(method, return_history=True)
+    found = Minimum(energy, len(history["energy"]), time.perf_counter() - start)
+    psi4.frequency(method)
+    return found
+
+
 def open_pairs(geometry: str, basis: str) -> tuple[int, str]:
     """Of dno-b3lyp, and where its integrals were kept."""
     psi4 = start_psi4(geometry, basis)
@@ -127,12 +150,12 @@ def psi4_dft(geometry: str, basis: str, functional: str = "b3lyp", grid: str = "
 
 
 def pyscf_molecule(geometry: str, basis: str) -> Any:
-    """For a closed shell or a triplet."""
+    """A neutral one, whose geometry may begin with its charge and its multiplicity."""
     from pyscf import gto, lib
 
     lib.num_threads(THREADS)
-    atoms = geometry.removeprefix("0 3\n")
-    spin = 0 if atoms == geometry else 2
+    atoms = re.sub(r"^0 \d\n", "", geometry)
+    spin = 0 if atoms == geometry else int(geometry.split()[1]) - 1
     return gto.M(atom=atoms, basis=basis, spin=spin, verbose=0, max_memory=MEMORY / 1e6)
 
 
@@ -146,6 +169,30 @@ def pyscf_dft(geometry: str, basis: str, functional: str = "b3lyp", vv10: bool =
     job = dft.RKS(pyscf_molecule(geometry, basis), xc=functional).density_fit()
     job.nlc, job.nlcgrids.atom_grid = vv10 and "xc", (50, 146)
     return bool(job.run().converged)
+
+
+def pyscf_hessian(geometry: str, basis: str, unrestricted: bool) -> float:
+    """The trace of B3LYP-D3(BJ)'s Hessian. By its default, PySCF leaves out the grid's motion."""
+    from pyscf import dft
+
+    form = dft.UKS if unrestricted else dft.RKS
+    job = form(pyscf_molecule(geometry, basis), xc="b3lyp-d3bj").density_fit().run()
+    return float(np.einsum("aaii", job.Hessian().kernel()))
+
+
+def pyscf_minimum(geometry: str, basis: str) -> Minimum:
+    """The same as `minimum`, with geomeTRIC, whose default thresholds are those."""
+    from pyscf import dft
+    from pyscf.geomopt import geometric_solver
+
+    start, steps = time.perf_counter(), []
+    job = dft.RKS(pyscf_molecule(geometry, basis), xc="b3lyp-d3bj").density_fit()
+    scanner = job.nuc_grad_method().as_scanner()
+    with contextlib.redirect_stderr(io.StringIO()):
+        geometric_solver.optimize(scanner, callback=steps.append)
+    found = Minimum(float(scanner.e_tot), len(steps), time.perf_counter() - start)
+    scanner.base.Hessian().kernel()  # from the last geometry's SCF
+    return found
 
 
 def polarizability(geometry: str, basis: str, method: str) -> float:

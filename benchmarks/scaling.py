@@ -8,7 +8,7 @@ import numpy as np
 
 from . import programs
 from .harness import KCAL_PER_MOL, THREADS, Timing, isolated, measure, table
-from .molecules import IRON_PORPHYRIN, PORPHIN, acene, alkane
+from .molecules import CAFFEINE, IRON_PORPHYRIN, PORPHIN, acene, alkane
 
 _BASIS = "def2-SVP"
 _SERIES = (
@@ -55,11 +55,11 @@ def large() -> str:
     return table(header, rows) + f"\n\nHexacene's vertical gap is {gap:.1f} kcal/mol."
 
 
-def _processor_times(method: str) -> tuple[float, float]:
-    """Of the main thread and of all threads, for a gradient of porphin."""
-    programs.dno(alkane(1), _BASIS, method, "gradient")
+def _processor_times(method: str, geometry: str, driver: str) -> tuple[float, float]:
+    """Of the main thread and of all threads."""
+    programs.dno(alkane(1), _BASIS, method, driver)
     main, total = time.thread_time(), time.process_time()
-    programs.dno(PORPHIN, _BASIS, method, "gradient")
+    programs.dno(geometry, _BASIS, method, driver)
     return time.thread_time() - main, time.process_time() - total
 
 
@@ -73,12 +73,17 @@ def serial_ot26() -> str:
     return _serial("dno-ot26")
 
 
-def _serial(method: str) -> str:
+def serial_hessian() -> str:
+    """The same for caffeine's Hessian with dno-b3lyp-d3bj."""
+    return _serial("dno-b3lyp-d3bj", CAFFEINE, "hessian")
+
+
+def _serial(method: str, geometry: str = PORPHIN, driver: str = "gradient") -> str:
     if THREADS < 2:
         return "Skipped: this needs at least two threads."
     # Idle threads sleep, so what the main thread spends beyond each of the others is not shared.
     with patch.dict(os.environ, OMP_WAIT_POLICY="passive", KMP_BLOCKTIME="0"):
-        runs = [isolated(_processor_times, method) for _ in range(3)]
+        runs = [isolated(_processor_times, method, geometry, driver) for _ in range(3)]
     # A small difference of large times: cores of unequal speed move a run's share by a hundredth.
     shares = [(main - (total - main) / (THREADS - 1)) / total for main, total in runs]
     share, total = np.median(shares), np.median([total for _, total in runs])

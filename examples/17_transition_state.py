@@ -19,7 +19,7 @@ def describe(molecule):
 
 saddle = psi4.geometry("H\nC 1 1.25\nN 2 1.211 1 66.38")
 psi4.set_options({"opt_type": "ts", "full_hess_every": 0})  # 0: a Hessian at the first step only
-top = psi4.optimize(METHOD, molecule=saddle, hessian_with="hf/6-31g")  # A rough one will do.
+top = psi4.optimize(METHOD, molecule=saddle)
 print(f"Transition state: {describe(saddle)}")
 
 _, wfn = psi4.frequency(METHOD, molecule=saddle, return_wfn=True)

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy.linalg
 
 from .._arrays import Array
 
+_LINEAR = 1e-3  # A rotation with shorter arms than this share of the others' is a bend.
 _STEP = 2e-3  # bohr, for cheap terms that are smooth on the scale of a bond
 
 
@@ -55,7 +57,16 @@ def torque_derivatives(geometry: Array, gradient: Array, hessian: Array) -> Arra
     """
     rotations = _rotations(_centred(geometry))
     torques = rotations.T @ hessian - _rotations(gradient).T
-    return np.linalg.pinv(rotations.T, rcond=1e-3) @ torques
+    return np.linalg.pinv(rotations.T, rcond=_LINEAR) @ torques
+
+
+def normal_modes(geometry: Array, masses: Array, hessian: Array) -> tuple[Array, Array]:
+    """The squared frequencies of the vibrations, and their displacements (3 atoms, ·)."""
+    roots = np.sqrt(masses).repeat(3)[:, None]
+    rigid = np.hstack([np.tile(np.eye(3), len(masses)).T, _rotations(_centred(geometry))])
+    internal = scipy.linalg.null_space((roots * rigid).T, rcond=_LINEAR) / roots
+    squares, mixing = np.linalg.eigh(internal.T @ hessian @ internal)
+    return squares, internal @ mixing
 
 
 def central_differences(

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Array
-from .._basis.geometry import torque_derivatives
+from .._basis.geometry import normal_modes, torque_derivatives
 from .._errors import NotConvergedError, ValidationError
 from .._integrals import fitted_hessian, one_electron_hessian
 from .._integrals.hybrid import FittedHybrid
@@ -16,13 +16,22 @@ from .._numerics.parameters import KRYLOV
 from .._numerics.subspace import NoConvergence
 from .._optimize.kohn_sham_parameters import HESSIAN
 from .._optimize.surface import SurfacePoint
-from .._psi4 import derivatives, harmonic, second_derivatives
+from .._psi4 import derivatives, grid, harmonic, second_derivatives
+from .._psi4.system import System
 from .._psi4.threads import threads
+from .._psi4.user_warnings import warn
 from .._response.hessian import multipliers, relaxed_hessian
 from .._theory.hybrid import HybridRepulsion
 from .._theory.term import NuclearHessian, total
 from . import gradients
 from .calculation import Calculation
+
+_WAVENUMBER = 5140.487  # cm⁻¹, of a force constant of one Eh/bohr² on a mass of one u
+_TOLERATED = 2.0  # cm⁻¹
+_COARSE_GRID = """\
+The grid may have moved the frequency at {:.0f} 1/cm by {:.0f} 1/cm, and others by less.
+That is an estimate, from how the Hessian depends on the molecule's orientation. For better ones,
+optimise and compute them with `set dft_radial_points {}` and `set dft_spherical_points {}`."""
 
 
 class _Room(NamedTuple):
@@ -94,11 +103,23 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
     if system.is_isolated:
         torque = torque_derivatives(system.shells.geometry, gradient, hessian)
         hessian = hessian - (torque + torque.T) / 2
-        solution.wfn._torque = torque
+        _check_grid(system, hessian, torque)
     gradients.publish(job, solution.wfn, gradient)
     irrep = keywords.get("findif_irrep", -1)
     harmonic.publish(solution.wfn, system.original, job.name, hessian, by_dipole, irrep)
     return solution.wfn
+
+
+def _check_grid(system: System, hessian: Array, torque: Array) -> None:
+    """Warns of a grid that is too coarse. It gives force constants errors like the torque's."""
+    masses = [system.molecule.mass(atom) for atom in range(system.molecule.natom())]
+    squares, modes = normal_modes(system.shells.geometry, np.array(masses), hessian)
+    shifts = np.linalg.norm(torque @ modes, axis=0) * np.linalg.norm(modes, axis=0)
+    errors = _WAVENUMBER * (np.sqrt(abs(squares) + shifts) - np.sqrt(abs(squares)))
+    if errors.max(initial=0) > _TOLERATED:
+        frequency = _WAVENUMBER * np.sqrt(abs(squares[errors.argmax()]))
+        radial, spherical = grid.finer_sizes()
+        warn("coarse grid", _COARSE_GRID.format(frequency, errors.max(), radial, spherical))
 
 
 def _relaxed(job: Calculation, room: _Room, point: SurfacePoint) -> tuple[Array, Array]:

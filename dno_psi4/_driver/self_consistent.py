@@ -136,6 +136,7 @@ class SelfConsistentMethod(Method):
         solver += beside + max(vectors, afterwards + half)
         squares = np.sum((shells.geometry[:, None] - shells.geometry[shells.atoms]) ** 2, axis=2)
         reaching = (shells.least_exponents * squares < MEMORY.table_reach) @ shells.cartesian_sizes
+        is_long_search = metals > 0 and self._approximates and not self.caller.solutions
         return Demand(
             "quasi-newton",
             packed_tiles_of(shells),
@@ -144,7 +145,7 @@ class SelfConsistentMethod(Method):
             MEMORY.jk_matrices,
             operators=2 if self._parent.operator.beta else 1,
             table=MEMORY.table_per_function * int(reaching.sum()),
-            coarse_share=APPROXIMATION.compression * (metals > 0 and self._approximates),
+            coarse_share=APPROXIMATION.compression * is_long_search,
         )
 
     def settings(self) -> dict[str, object]:

@@ -45,6 +45,13 @@ def sizes(prefix: str) -> tuple[int, int]:
     return radial, spherical
 
 
+def finer_sizes() -> tuple[int, int]:
+    """The radial and spherical points of a grid with about a tenth of the present one's error."""
+    radial, spherical = (core.get_option("SCF", f"DFT_{n}_POINTS") for n in ("RADIAL", "SPHERICAL"))
+    larger = [size for size in _LEBEDEV_SIZES if size > 1.6 * spherical] or _LEBEDEV_SIZES[-1:]
+    return round(1.32 * radial), larger[0]
+
+
 def fixed(system: System) -> Iterator[Piece]:
     """Psi4's molecular grid. It does not tell a point's atom, so it cannot move with them."""
     return grids.fixed(_build(system.basis))

@@ -68,7 +68,9 @@ def relaxed_hessian(
         rests[rows], images[rows] = solve(point, *given)
 
     form = fixed.explicit + changes @ (slopes + totals).T + steps @ point.spin_products(steps).T
-    return symmetric_part(form + rests @ (2 * residuals + images).T)
+    curvatures = rests @ images.T
+    curvatures[doubtful] = curvatures[:, doubtful].T  # These images are from the fine grid.
+    return symmetric_part(form + 2 * rests @ residuals.T + curvatures)
 
 
 def _parts(point: SurfacePoint, vector: Array) -> tuple[Array, Array]:

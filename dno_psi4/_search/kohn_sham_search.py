@@ -62,7 +62,7 @@ class Search:
     def _on_fine_grid(self, found: SurfacePoint) -> SurfacePoint:
         """The point on the fine grid. If exchange is costly, the search's last pass is reused."""
         fine = replace(found.surface, terms=self.surface.terms, level=Level.FINE, responses=0)
-        if self.starts.fields.approximation is not None:
+        if self._is_large:
             terms = [
                 t.at(Level.SEARCH) if isinstance(t, HybridRepulsion) else t for t in fine.terms
             ]
@@ -202,15 +202,16 @@ class Search:
         if np.linalg.norm(point.gradient) < SEARCH.coarse_gradient:
             return True
         layout = point.surface.model.layout
-        is_large = self.starts.fields.approximation is not None
-        return (is_large or layout.occupied == layout.closed) and self._has_settled(point, point)
+        return (self._is_large or layout.occupied == layout.closed) and self._has_settled(
+            point, point
+        )
 
     def _has_settled(self, estimate: FirstOrderPoint, point: SurfacePoint) -> bool:
         """Whether further steps would gain next to nothing, or too little to make it the lowest."""
         layout = point.surface.model.layout
         share = 1 if layout.occupied == layout.closed else SEARCH.open_share
         enough = share * SEARCH.least_gain * layout.closed
-        if self.starts.fields.approximation is not None:
+        if self._is_large:
             enough = max(enough, SEARCH.screening * (estimate.value - self._lowest))
         return predicted_gain(estimate) < enough
 
@@ -223,6 +224,11 @@ class Search:
         """Whether the point lies above the end of an earlier descent, and has nearly its state."""
         above = (trial for value, trial in self._ends if energy >= value)
         return any(_distance(point, trial) < SEARCH.same_state for trial in above)
+
+    @property
+    def _is_large(self) -> bool:
+        """Whether exact exchange is so costly that an approximation takes the steps."""
+        return self.starts.fields.approximation is not None
 
     def _opened(self, point: SurfacePoint) -> SurfacePoint | None:
         """A point with more pairs that is lower, or leads down, if there is one."""

@@ -75,6 +75,11 @@ def valid_calls():
         "diagonalize_jointly": ones((2, 3, 3)),
         "orbital_values": [SHELLS, *ones((3, 2), (4, 3))],
         "pull_back_three_center": [*fitted, np.ones((3, 3, 3))],
+        "three_center_derivatives": [*fitted[:-1], SHELLS, 0.0],
+        "three_center_hessian": [*fitted, np.ones((3, 3, 3)), np.zeros((1, 9), int), 1, 0.0],
+        "overlap_derivatives": [SHELLS, 2],
+        "functional_hessian": [*on_grid, 1, np.array([[0]]), np.ones((6, 4))],
+        "cell_share_hessian": [*cell, np.ones(4)],
         "cell_shares": cell,
         "pull_back_cell_shares": [*cell, np.ones(4)],
         "compute_ingredients": grid,
@@ -115,6 +120,7 @@ UNSCANNED = [
 ]
 PAIRS = [("compute_ingredients", 5), ("pull_back_ingredients", 5)]
 INDICES = [("rotation_hessian", 3), ("multiply_triangular", 2), *PAIRS]
+INDICES += [("functional_hessian", 7), ("three_center_hessian", 5)]
 
 
 def call(name, index, change):

@@ -17,7 +17,7 @@ from dno_psi4._driver import calculation, self_consistent
 from dno_psi4._driver.options import Options
 from dno_psi4._integrals import store, tiles
 from dno_psi4._integrals.charges import ApproximateExchange
-from dno_psi4._integrals.hybrid import ExchangeOperator, _confined
+from dno_psi4._integrals.hybrid import ExchangeOperator, FittedHybrid, _confined
 from dno_psi4._integrals.plan import make_plan
 from dno_psi4._optimize import kohn_sham_parameters
 from dno_psi4._psi4.system import System
@@ -242,3 +242,20 @@ def test_what_a_jk_object_cannot_do_is_refused_by_name(scf_type, driver, method,
     with pytest.raises(psi4.ValidationError, match=message):
         getattr(psi4, driver)(method, molecule=psi4.geometry(WATER))
     assert "@DNO" not in output()
+
+
+def test_a_metals_search_starts_near_and_keeps_its_state_with_compressed_integrals(
+    monkeypatch, output
+):
+    psi4.set_options({"basis": "6-31g", **SMALL_GRID})
+    chloride = "0 5\nFe 0 0 0\nCl 0 0.5 2.1\nCl 0 0.5 -2.1"
+    expected = energy("dno-b3lyp", chloride, dno_starts=1)
+    first = float(re.search(r"iter +0: +(\S+)", output())[1])
+    assert first - expected < 2  # A full or an empty d shell would lie far higher.
+    approximate_exchange(monkeypatch)
+    compress, counts = FittedHybrid.compressed, []
+    monkeypatch.setattr(
+        FittedHybrid, "compressed", lambda *given: counts.append(given[2]) or compress(*given)
+    )
+    assert energy("dno-b3lyp", chloride) < expected + 1e-6
+    assert len(counts) == 1

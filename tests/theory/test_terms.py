@@ -197,6 +197,14 @@ def check_term(make, model):
         along_motion(term.nuclear_response(trial, change)),
         derivative(lambda t: slope(at_moved(t).derivatives)),
     )
+    if (hessian := term.nuclear_hessian(trial)) is not None:
+
+        def all_derivatives(step):
+            there = moved[step].term.evaluate(carried(step), electronic=True, nuclear=True)
+            return flat([there.nuclear_gradient.explicit, *there.derivatives])
+
+        along = flat([np.tensordot(motion.ravel(), part, 1) for part in hessian])
+        assert_allclose(along, derivative(all_derivatives), rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", TERMS)

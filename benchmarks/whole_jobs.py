@@ -1,0 +1,94 @@
+"""Wall times of Hessians, optimisations and metals, with no symmetry and in def2-SVP."""
+
+import sys
+
+import numpy as np
+
+from accuracy.spin_cases import DIMERS
+
+from . import programs
+from .harness import measure, median, ratio_of, seconds_of, table
+from .molecules import (
+    ALLYL,
+    BENZENE,
+    CAFFEINE,
+    ETHANOL,
+    FERREDOXIN,
+    IRON_PORPHYRIN,
+    P_BENZYNE,
+    PORPHIN,
+    acene,
+    alkane,
+)
+
+_METHOD, _BASIS = "dno-b3lyp-d3bj", "def2-SVP"
+_CLOSED_SHELLS = {"propane": alkane(3), "benzene": BENZENE, "naphthalene": acene(2)}
+_FUNCTIONS = {"H": 5, "C": 14, "N": 14}
+
+
+def _told(*row: object) -> tuple[object, ...]:
+    """A row of a table, which is also printed at once, since these runs are long."""
+    print(*row, sep=" | ", file=sys.stderr)
+    return row
+
+
+def hessians() -> str:
+    """Hessians beside PySCF's analytic ones, which are unrestricted for the last two molecules."""
+    rows = []
+    for name, geometry in (_CLOSED_SHELLS | {"p-benzyne": P_BENZYNE, "allyl": ALLYL}).items():
+        ours = median(programs.hessian, geometry, _BASIS, _METHOD)
+        peer = median(programs.pyscf_hessian, geometry, _BASIS, name not in _CLOSED_SHELLS)
+        traces = f"{ours.value:.3f} and {peer.value:.3f}"
+        rows.append(_told(name, seconds_of(ours), seconds_of(peer), ratio_of(ours, peer), traces))
+    return table(["molecule", "ours (s)", "PySCF (s)", "ratio", "traces (Eh/bohr²)"], rows)
+
+
+def hessian_growth() -> str:
+    """The time and the memory of a Hessian, up to porphin. N is the number of basis functions."""
+    rows, sizes, times = [], [], []
+    for name, geometry in (_CLOSED_SHELLS | {"porphin": PORPHIN}).items():
+        timing = median(programs.hessian, geometry, _BASIS, _METHOD)
+        sizes.append(sum(_FUNCTIONS[line.split()[0]] for line in geometry.splitlines()))
+        times.append(timing.seconds)
+        rows.append(_told(name, sizes[-1], seconds_of(timing), f"{timing.peak_bytes / 1e9:.1f}"))
+    power = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+    header = ["molecule", "N", "time (s)", "peak memory (GB)"]
+    return table(header, rows) + f"\n\nThe time grows as N^{power:.1f}."
+
+
+def minima() -> str:
+    """An optimisation from a force field's structure, and its Hessian, beside PySCF's."""
+    rows = []
+    for name, geometry in (("ethanol", ETHANOL), ("caffeine", CAFFEINE)):
+        ours = median(programs.minimum, geometry, _BASIS, _METHOD)
+        peer = median(programs.pyscf_minimum, geometry, _BASIS)
+        parts = (
+            f"{run.seconds:.0f}, of which {run.value.seconds:.0f} for {run.value.steps} gradients"
+            for run in (ours, peer)
+        )
+        energies = f"{ours.value.energy:.5f} and {peer.value.energy:.5f}"
+        rows.append(_told(name, *parts, ratio_of(ours, peer), energies))
+    return table(["molecule", "ours (s)", "PySCF (s)", "ratio", "energies (Eh)"], rows)
+
+
+def metals() -> str:
+    """The search for a metal's state, beside a simpler one by the same method."""
+
+    def singlet(geometry: str) -> str:
+        state, _, atoms = geometry.partition("\n")
+        return f"{state.split()[0]} 1\n{atoms}"
+
+    dimer, quintet = DIMERS["[Fe2OCl6]²⁻"][0], IRON_PORPHYRIN.replace("0 3", "0 5", 1)
+    rows = []
+    for name, method, *geometries in (
+        ("triplet iron porphyrin, and porphin", _METHOD, IRON_PORPHYRIN, PORPHIN),
+        ("its singlet, and its quintet", _METHOD, singlet(quintet), quintet),
+        ("the same with PBE0", "dno-pbe0-d3bj", singlet(quintet), quintet),
+        ("singlet [Fe2OCl6]²⁻, and its highest spin", _METHOD, singlet(dimer), dimer),
+        ("singlet [Fe2S2(SCH3)4]²⁻", _METHOD, FERREDOXIN),
+    ):
+        runs = [measure(programs.dno, g + "\nsymmetry c1", _BASIS, method) for g in geometries]
+        ratio = ratio_of(*runs) if len(runs) > 1 else ""
+        times = " and ".join(f"{run.seconds:.0f}" for run in runs)
+        rows.append(_told(name, times, ratio, " and ".join(f"{run.value:.6f}" for run in runs)))
+    return table(["states", "time (s)", "ratio", "energy (Eh)"], rows)
