@@ -5,6 +5,7 @@ import io
 import re
 import signal
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -149,6 +150,21 @@ def psi4_dft(geometry: str, basis: str, functional: str = "b3lyp", grid: str = "
     return True
 
 
+@contextlib.contextmanager
+def _within(seconds: int) -> Iterator[None]:
+    """Raises TimeoutError after so long."""
+
+    def stop(*_: object) -> None:
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.alarm(seconds)
+    try:
+        yield
+    finally:
+        signal.alarm(0)
+
+
 def pyscf_molecule(geometry: str, basis: str) -> Any:
     """A neutral one, whose geometry may begin with its charge and its multiplicity."""
     from pyscf import gto, lib
@@ -171,17 +187,25 @@ def pyscf_dft(geometry: str, basis: str, functional: str = "b3lyp", vv10: bool =
     return bool(job.run().converged)
 
 
-def pyscf_hessian(geometry: str, basis: str, unrestricted: bool) -> float:
-    """The trace of B3LYP-D3(BJ)'s Hessian. By its default, PySCF leaves out the grid's motion."""
+def pyscf_hessian(geometry: str, basis: str, unrestricted: bool, limit: int) -> float:
+    """The trace of B3LYP-D3(BJ)'s Hessian, or NaN after `limit` seconds.
+
+    By its default, PySCF leaves out the grid's motion.
+    """
     from pyscf import dft
 
     form = dft.UKS if unrestricted else dft.RKS
-    job = form(pyscf_molecule(geometry, basis), xc="b3lyp-d3bj").density_fit().run()
-    return float(np.einsum("aaii", job.Hessian().kernel()))
+    with contextlib.suppress(TimeoutError), _within(limit):
+        job = form(pyscf_molecule(geometry, basis), xc="b3lyp-d3bj").density_fit().run()
+        return float(np.einsum("aaii", job.Hessian().kernel()))
+    return np.nan
 
 
-def pyscf_minimum(geometry: str, basis: str) -> Minimum:
-    """The same as `minimum`, with geomeTRIC, whose default thresholds are those."""
+def pyscf_minimum(geometry: str, basis: str, limit: int) -> Minimum:
+    """The same as `minimum`, with geomeTRIC, whose default thresholds are those.
+
+    The Hessian is given up once all has taken `limit` seconds.
+    """
     from pyscf import dft
     from pyscf.geomopt import geometric_solver
 
@@ -191,7 +215,8 @@ def pyscf_minimum(geometry: str, basis: str) -> Minimum:
     with contextlib.redirect_stderr(io.StringIO()):
         geometric_solver.optimize(scanner, callback=steps.append)
     found = Minimum(float(scanner.e_tot), len(steps), time.perf_counter() - start)
-    scanner.base.Hessian().kernel()  # from the last geometry's SCF
+    with contextlib.suppress(TimeoutError), _within(max(limit - int(found.seconds), 1)):
+        scanner.base.Hessian().kernel()  # from the last geometry's SCF
     return found
 
 
@@ -225,13 +250,8 @@ def pyscf_stable_ub3lyp(geometry: str, basis: str, limit: int) -> str:
     """Follows each instability until there is none, or for `limit` seconds. Says how it ended."""
     from pyscf import dft
 
-    def stop(*_: object) -> None:
-        raise TimeoutError
-
-    signal.signal(signal.SIGALRM, stop)
-    signal.alarm(limit)
     job, density = dft.UKS(pyscf_molecule(geometry, basis), xc="b3lyp").density_fit(), None
-    try:
+    with contextlib.suppress(TimeoutError), _within(limit):
         for attempt in count(1):
             stage = f"SCF {attempt}"
             if not job.run(density).converged:
@@ -239,13 +259,9 @@ def pyscf_stable_ub3lyp(geometry: str, basis: str, limit: int) -> str:
             stage = f"stability analysis {attempt}"
             orbitals, _, is_stable, _ = job.stability(return_status=True, nroots=1)
             if is_stable:
-                break
+                return f"stable after SCF {attempt}"
             density = job.make_rdm1(orbitals, job.mo_occ)
-    except TimeoutError:
-        return f"stopped in {stage}"
-    finally:
-        signal.alarm(0)
-    return f"stable after SCF {attempt}"
+    return f"stopped in {stage}"
 
 
 def casscf(geometry: str, basis: str) -> bool:

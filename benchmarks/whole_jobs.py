@@ -7,7 +7,7 @@ import numpy as np
 from accuracy.spin_cases import DIMERS
 
 from . import programs
-from .harness import measure, median, ratio_of, seconds_of, table
+from .harness import Timing, measure, ratio_of, seconds_of, table
 from .molecules import (
     ALLYL,
     BENZENE,
@@ -23,6 +23,7 @@ from .molecules import (
 
 _METHOD, _BASIS = "dno-b3lyp-d3bj", "def2-SVP"
 _CLOSED_SHELLS = {"propane": alkane(3), "benzene": BENZENE, "naphthalene": acene(2)}
+_PATIENCE, _LEAST_LIMIT = 3.5, 300
 _FUNCTIONS = {"H": 5, "C": 14, "N": 14}
 
 
@@ -32,14 +33,25 @@ def _told(*row: object) -> tuple[object, ...]:
     return row
 
 
+def _limit(ours: Timing) -> int:
+    """The seconds after which the peer is stopped."""
+    return round(max(_LEAST_LIMIT, _PATIENCE * ours.seconds))
+
+
+def _ratio(ours: Timing, peer: Timing) -> str:
+    return "below " * (peer.seconds > _limit(ours) - 1) + ratio_of(ours, peer)
+
+
 def hessians() -> str:
     """Hessians beside PySCF's analytic ones, which are unrestricted for the last two molecules."""
     rows = []
     for name, geometry in (_CLOSED_SHELLS | {"p-benzyne": P_BENZYNE, "allyl": ALLYL}).items():
-        ours = median(programs.hessian, geometry, _BASIS, _METHOD)
-        peer = median(programs.pyscf_hessian, geometry, _BASIS, name not in _CLOSED_SHELLS)
+        ours = measure(programs.hessian, geometry, _BASIS, _METHOD)
+        peer = measure(
+            programs.pyscf_hessian, geometry, _BASIS, name not in _CLOSED_SHELLS, _limit(ours)
+        )
         traces = f"{ours.value:.3f} and {peer.value:.3f}"
-        rows.append(_told(name, seconds_of(ours), seconds_of(peer), ratio_of(ours, peer), traces))
+        rows.append(_told(name, seconds_of(ours), seconds_of(peer), _ratio(ours, peer), traces))
     return table(["molecule", "ours (s)", "PySCF (s)", "ratio", "traces (Eh/bohr²)"], rows)
 
 
@@ -47,7 +59,7 @@ def hessian_growth() -> str:
     """The time and the memory of a Hessian, up to porphin. N is the number of basis functions."""
     rows, sizes, times = [], [], []
     for name, geometry in (_CLOSED_SHELLS | {"porphin": PORPHIN}).items():
-        timing = median(programs.hessian, geometry, _BASIS, _METHOD)
+        timing = measure(programs.hessian, geometry, _BASIS, _METHOD)
         sizes.append(sum(_FUNCTIONS[line.split()[0]] for line in geometry.splitlines()))
         times.append(timing.seconds)
         rows.append(_told(name, sizes[-1], seconds_of(timing), f"{timing.peak_bytes / 1e9:.1f}"))
@@ -60,14 +72,14 @@ def minima() -> str:
     """An optimisation from a force field's structure, and its Hessian, beside PySCF's."""
     rows = []
     for name, geometry in (("ethanol", ETHANOL), ("caffeine", CAFFEINE)):
-        ours = median(programs.minimum, geometry, _BASIS, _METHOD)
-        peer = median(programs.pyscf_minimum, geometry, _BASIS)
+        ours = measure(programs.minimum, geometry, _BASIS, _METHOD)
+        peer = measure(programs.pyscf_minimum, geometry, _BASIS, _limit(ours))
         parts = (
             f"{run.seconds:.0f}, of which {run.value.seconds:.0f} for {run.value.steps} gradients"
             for run in (ours, peer)
         )
         energies = f"{ours.value.energy:.5f} and {peer.value.energy:.5f}"
-        rows.append(_told(name, *parts, ratio_of(ours, peer), energies))
+        rows.append(_told(name, *parts, _ratio(ours, peer), energies))
     return table(["molecule", "ours (s)", "PySCF (s)", "ratio", "energies (Eh)"], rows)
 
 

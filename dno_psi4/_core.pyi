@@ -100,6 +100,18 @@ def fitted_advance(
 ) -> tuple[Array, Array]:
     """The whole change of `fitted_terms`; `half` moves on. It and `integrals` are float32."""
 
+def complete_nuclear_changes(
+    half: Array,
+    moved: Array,
+    orbitals: Array,
+    offsets: Indices,
+    coupling: Array,
+    factors: Array,
+    potential: Array,
+    integrals: Array,
+) -> None:
+    """`offsets` is (1, atoms + 1). `factors` (2, 3 atoms, rows, n, n) ends with the weighted."""
+
 def fitted_field(
     tiling: Tiling, integrals: Array, orbitals: Array, single_precision: bool, /
 ) -> tuple[Array, Array]:

@@ -51,37 +51,34 @@ class FittedHessian:
         )
         integrals.transform(orbitals)
         products = np.concatenate([half[:, -n:].copy() for _, half in integrals.halves()])
-        self._solved = _mixed(integrals.metric_factor.T, products)  # (Q, n, n): c
+        self._solved = np.tensordot(integrals.metric_factor.T, products, 1)  # (Q, n, n): c
         self._potential = np.zeros((count, 3, *orbitals.shape))
 
     def derivatives(self, store: Store, rows: int) -> FittedDerivatives:
         """The `store` is (Q, 3 K n), and is read so many `rows` at a time."""
         count, (k, n) = self._potential.shape[0] * 3, self._orbitals.shape
-        weights, metric = self._weighted(self._solved), self._source.metric_derivatives()
-        hessian = self._second_derivatives(weights)
-        # (Q, 3, n, n): with its transpose, the part of −u that comes from the motion of P alone.
-        own_motion = _mixed(metric / 2, self._solved)
+        weights = self._coupling[1] * self._solved
+        _diagonal(weights)[...] += _diagonal(self._solved) @ self._coupling[0]
+        hessian, metric = self._second_derivatives(weights), self._source.metric_derivatives() / 2
+        # (3, Q, n, n): with its transpose, the part of −u that comes from the motion of P alone.
+        own_motion = np.tensordot(metric, self._solved, 1)
         # The change of t·V⁻¹t is u·c + c·u + c·Vˣc, and these are the last term.
-        by_atom = [(own_motion[own].swapaxes(0, 1), self._solved[own]) for own in self._fitting]
-        integrals = 2 * np.concatenate([_repulsions(*each) for each in by_atom])
+        by_atom = [_repulsions(own_motion[:, own], self._solved[own]) for own in self._fitting]
+        integrals = 2 * np.concatenate(by_atom)
         for atom in range(len(self._functions)):
             self._move_functions(atom, weights, own_motion, store)
         del weights
 
-        potential = self._potential.reshape(count, k, n)
+        potential, buffer = self._potential.reshape(count, k, n), np.empty(2 * count * rows * n**2)
+        offsets = np.array([[0, *(own.stop for own in self._functions)]])
         for block, half in self._integrals.halves(rows):
-            changes = self._changes(block, store.read(block), own_motion, metric)
-            weighted = self._weighted(changes)
-            hessian += 2 * changes.reshape(count, -1) @ weighted.reshape(count, -1).T
-            potential += half[:, :k].swapaxes(0, 1).reshape(k, -1) @ weighted.reshape(count, -1, n)
-            integrals += _repulsions(changes, half[:, k:])
+            both = buffer[: 2 * count * len(half) * n**2].reshape(2, count, len(half), n, n)
+            self._move_fitting_functions(block, own_motion, metric, both[0])
+            given = half, store.read(block).reshape(-1, 3 * k, n), self._orbitals, offsets
+            _core.complete_nuclear_changes(*given, self._coupling, both, potential, integrals)
+            changes, weighted = both.reshape(2, count, -1)
+            hessian += 2 * (changes @ weighted.T)
         return FittedDerivatives(hessian, 4 * potential, integrals + integrals.swapaxes(2, 3))
-
-    def _weighted(self, factors: Array) -> Array:
-        """W times the factors (..., n, n)."""
-        weighted = self._coupling[1] * factors
-        _diagonal(weighted)[...] += _diagonal(factors) @ self._coupling[0]
-        return weighted
 
     def _second_derivatives(self, weights: Array) -> Array:
         """(3N, 3N): the terms with the integrals' second derivatives."""
@@ -113,7 +110,7 @@ class FittedHessian:
         for part, fitting in zip(moved, self._fitting, strict=True):
             by_axis = half[fitting].swapaxes(1, 2)
             part[:, own] += np.tensordot(by_axis, weights[fitting], ((0, 3), (0, 1)))
-            own_motion[fitting] += orbitals[own].T @ by_axis
+            own_motion[:, fitting] += orbitals[own].T @ by_axis.swapaxes(0, 1)
         self._potential[atom] += moved.sum(axis=0)
         self._potential -= moved
 
@@ -121,18 +118,20 @@ class FittedHessian:
         with store.writing_columns(slice(3 * n * own.start, 3 * n * own.stop)) as place:
             _core.multiply_triangular(factor, half, np.arange(half.shape[1])[None], *place)
 
-    def _changes(self, block: slice, stored: Array, own_motion: Array, metric: Array) -> Array:
-        """(3N, rows, n, n): these rows of R uˣ, where RᵀR is V⁻¹."""
-        orbitals, factor = self._orbitals, self._integrals.metric_factor[block]
-        half = stored.reshape(len(factor), -1, 3, orbitals.shape[1]).swapaxes(1, 2)
-        by_other = np.tensordot(factor / 2, metric, (1, 2)).swapaxes(1, 2)
-        changes = np.empty((len(self._functions), 3, len(factor), *self._solved.shape[1:]))
-        for change, own, fitting in zip(changes, self._functions, self._fitting, strict=True):
-            part = np.matmul(orbitals[own].T, half[:, :, own], order="C")
-            for mixing, rows in ((factor, own_motion), (by_other, self._solved)):
-                _subtract_product(part, mixing[..., fitting], rows[fitting])
-            np.add(part, part.swapaxes(2, 3), out=change.swapaxes(0, 1))
-        return changes.reshape(-1, *changes.shape[2:])
+    def _move_fitting_functions(
+        self, block: slice, own_motion: Array, metric: Array, changes: Array
+    ) -> None:
+        """Writes to `changes` (3N, rows, n, n) their part of these rows of Ruˣ, where RᵀR is V⁻¹.
+
+        Its transpose is yet to be added, so `metric` is half of the metric's derivatives.
+        """
+        factor = self._integrals.metric_factor[block]
+        by_other = np.tensordot(metric, factor, (2, 1)).swapaxes(1, 2)
+        for atom, own in enumerate(self._fitting):
+            of_atom = changes[3 * atom : 3 * atom + 3]
+            _subtract_product(of_atom, 0.0, by_other[..., own], self._solved[own])
+            for change, motion in zip(of_atom, own_motion, strict=True):
+                _subtract_product(change, 1.0, factor[:, own], motion[own])
 
 
 def _repulsions(changes: Array, factors: Array) -> Array:
@@ -141,16 +140,11 @@ def _repulsions(changes: Array, factors: Array) -> Array:
     return np.stack([coulomb, np.einsum("xrpq,rpq->xpq", changes, factors)], axis=1)
 
 
-def _mixed(mixing: Array, rows: Array) -> Array:
-    """The product of `mixing` (..., Q) and rows (Q, ...)."""
-    return np.tensordot(mixing, rows, 1)
-
-
-def _subtract_product(target: Array, mixing: Array, rows: Array) -> None:
-    """Subtracts `_mixed` from a C-contiguous target, with no temporary and on all threads."""
+def _subtract_product(target: Array, kept: float, mixing: Array, rows: Array) -> None:
+    """Sets a contiguous target to `kept` times itself, less mixing (..., Q) × rows (Q, ...)."""
     left, right = mixing.reshape(-1, len(rows)), rows.reshape(len(rows), -1)
     flat = target.reshape(len(left), -1)
-    scipy.linalg.blas.dgemm(-1.0, right.T, left.T, 1.0, flat.T, overwrite_c=True)
+    scipy.linalg.blas.dgemm(-1.0, right.T, left.T, kept, flat.T, overwrite_c=True)
 
 
 def _diagonal(squares: Array) -> Array:

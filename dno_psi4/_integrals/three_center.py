@@ -71,9 +71,9 @@ class ThreeCenter:
         return _core.three_center_derivatives(*self._fixed, every[block], every, self._omega)
 
     def metric_derivatives(self) -> Array:
-        """(Q, 3, Q): the derivatives of (P|Q) by the centre of P."""
+        """(3, Q, Q): the derivatives of (P|Q) by the centre of P."""
         by_second = _core.three_center_derivatives(*self._fixed, self._fixed[1], _ONE, self._omega)
-        return np.ascontiguousarray(by_second[..., 0].transpose(1, 2, 0))
+        return np.ascontiguousarray(by_second[..., 0].transpose(2, 1, 0))
 
     def hessian(self, weights: Callable[[slice, slice], Array]) -> Array:
         """(3 atoms, 3 atoms): the second derivatives of the sum in `pull_back`."""

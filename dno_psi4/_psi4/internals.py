@@ -4,6 +4,7 @@ Most are wrapped for good; printing and the parser of basis sets only while we r
 ours passes through them as before.
 """
 
+import copy
 import functools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,6 +31,11 @@ class CallKeywords(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)  # A copy is for another call.
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> dict[str, Any]:
+        """Psi4 copies the keywords before an analytic Hessian, and cannot copy a wavefunction."""
+        memo |= {id(each): each for each in self.values() if isinstance(each, core.Wavefunction)}
+        return copy.deepcopy(dict(self), memo)
 
 
 def misfit(finding: str) -> str:

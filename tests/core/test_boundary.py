@@ -67,6 +67,11 @@ def valid_calls():
             *map(np.float32, ones((6, 9), (6, 5, 2))),
             *ones((3, 2), (3, 2), (2, 2, 2), (2, 2, 2)),
         ],
+        "complete_nuclear_changes": [
+            *ones((6, 5, 2), (6, 9, 2), (3, 2)),
+            np.array([[0, 3]]),
+            *ones((2, 2, 2), (2, 3, 6, 2, 2), (3, 3, 2), (3, 2, 2, 2)),
+        ],
         "fitted_field": [TILING, *ones((6, 9), (3, 2)), True],
         "add_fitted_exchange": ones((6, 5, 2), (2, 3, 3)),
         "rotation_hessian": [*ones((2, 3, 3), (2, 2, 2, 3, 3), (2, 2, 2)), np.array([[2, 0]])],
@@ -94,6 +99,7 @@ ARRAYS = [
     if isinstance(argument, np.ndarray)
 ]
 OUTPUTS = [
+    *(("complete_nuclear_changes", index) for index in (5, 6, 7)),
     ("unpack", 2),
     ("copy_columns", 2),
     ("symmetric_products", 2),
@@ -106,6 +112,8 @@ OUTPUTS = [
 ]
 # Too large to scan, and with no small result in which a NaN would show.
 UNSCANNED = [
+    ("complete_nuclear_changes", 0),
+    ("complete_nuclear_changes", 1),
     ("unpack", 1),
     ("copy_columns", 0),
     ("symmetric_products", 0),
@@ -120,7 +128,7 @@ UNSCANNED = [
 ]
 PAIRS = [("compute_ingredients", 5), ("pull_back_ingredients", 5)]
 INDICES = [("rotation_hessian", 3), ("multiply_triangular", 2), *PAIRS]
-INDICES += [("functional_hessian", 7), ("three_center_hessian", 5)]
+INDICES += [("functional_hessian", 7), ("three_center_hessian", 5), ("complete_nuclear_changes", 3)]
 
 
 def call(name, index, change):

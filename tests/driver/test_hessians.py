@@ -160,6 +160,13 @@ def test_many_threads_give_the_same():
     assert_allclose(hessian_of("dno-b3lyp", CARBENE, dno_starts=1)[0], expected, atol=2e-6)
 
 
+def test_it_takes_a_guess_or_an_scf():
+    psi4.set_options({"basis": "sto-3g", **TINY_GRID})
+    expected, _, wfn = hessian_of("dno-b3lyp", HYDROGEN)
+    for given in ({"dno_guess": wfn}, {"ref_wfn": psi4.energy("scf", return_wfn=True)[1]}):
+        assert_allclose(hessian_of("dno-b3lyp", HYDROGEN, **given)[0], expected, atol=1e-6)
+
+
 def test_an_atom_has_no_force_constants():
     psi4.set_options(TINY_GRID)
     assert_allclose(hessian_of("dno-b3lyp/6-31g", "0 3\nC")[0], 0, atol=1e-6)

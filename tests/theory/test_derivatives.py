@@ -76,7 +76,7 @@ def test_force_constants_are_psi4s_own_and_free_of_the_grids_noise():
 
 
 def test_vibrations_with_an_open_pair():
-    psi4.set_options({"basis": "6-31g", "dno_starts": 1, **SMALL_GRID})
+    psi4.set_options({"basis": "6-31g", "dno_starts": 1, "dno_convergence": 1e-8, **SMALL_GRID})
     molecule = psi4.geometry("Li\nH 1 2.9")
     own = dno_psi4.vibrations("dno-b3lyp", molecule, progress=False)
     assert psi4.variable("DNO PAIRS") == 1

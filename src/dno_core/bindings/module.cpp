@@ -255,6 +255,28 @@ std::tuple<Array, Array> py_fitted_field(const Tiling& tiling, const Array& inte
   return {coulomb, exchange};
 }
 
+void py_complete_nuclear_changes(const Array& half, const Array& moved, const Array& orbitals,
+                                 const IndexArray& offsets, const Array& coupling, Array& factors,
+                                 Array& potential, Array& integrals) {
+  const auto c = matrix_in(orbitals, {any, any}, "orbitals");
+  const Index n = c.cols;
+  const auto rows = bulk_stack_in(half, {any, c.rows + n, n}, "half");
+  const auto firsts = indices_in(offsets, {1, any}, c.rows + 1, "offsets");
+  require(std::is_sorted(firsts.data, firsts.row(1)), "offsets must not fall");
+  const Index count = 3 * (firsts.cols - 1);
+  require(count > 0, "offsets must be those of at least one atom");
+  check_shape(factors, {2, count, rows.count, n, n}, "factors");
+  check_shape(potential, {count, c.rows, n}, "potential");
+  check_shape(integrals, {count, 2, n, n}, "integrals");
+  const Stack<double> both{factors.mutable_data(), 2, count * rows.count * n, n};
+  complete_nuclear_changes(rows, bulk_stack_in(moved, {rows.count, 3 * c.rows, n}, "moved"), c,
+                           firsts.data, coupling_in(coupling, n, "coupling"),
+                           {{both[0].data, count * rows.count, n, n},
+                            {both[1].data, count * rows.count, n, n},
+                            stack_out(potential),
+                            {integrals.mutable_data(), 2 * count, n, n}});
+}
+
 template <class S>
 void py_add_fitted_exchange(const ArrayOf<S>& half, ArrayOf<S>& exchange) {
   const auto rows = half_in(half);
@@ -507,6 +529,9 @@ PYBIND11_MODULE(_core, module) {
   threaded("fitted_advance", py_fitted_advance, arg("tiling"), arg("integrals"),
            arg("half").noconvert(), arg("midway"), arg("change"), arg("coupling"),
            arg("coupling_change"));
+  threaded("complete_nuclear_changes", py_complete_nuclear_changes, arg("half"), arg("moved"),
+           arg("orbitals"), arg("offsets"), arg("coupling"), arg("factors").noconvert(),
+           arg("potential").noconvert(), arg("integrals").noconvert());
   threaded("fitted_field", py_fitted_field);
   threaded("add_fitted_exchange", py_add_fitted_exchange<double>, arg("half"),
            arg("exchange").noconvert());

@@ -475,6 +475,43 @@ void add_fitted_advance(const Tiling& tiling, View<const float> integrals, Stack
   sum<float>(parts, terms, 1);
 }
 
+void complete_nuclear_changes(Stack<const double> half, Stack<const double> moved,
+                              ConstMatrix orbitals, const std::int64_t* offsets, Coupling coupling,
+                              const NuclearChanges& changes) {
+  const Index k = orbitals.rows;
+  const Index n = orbitals.cols;
+  struct Scratch {
+    PartialTerms<double> sums;
+    Buffer<> square;
+    Factor t;
+    Factor u;
+  };
+  const Scratch scratch{{0, n}, {n, n}, Factor(n), Factor(n)};
+  parallel_for(changes.potential.count, scratch, [&](Index x, Scratch& work) {
+    auto& [sums, square, t, u] = work;
+    const Index first = offsets[x / 3];
+    const Index count = offsets[x / 3 + 1] - first;
+    set_zero(sums.coulomb.view());
+    set_zero(sums.exchange.view());
+    for (Index row = 0; row < half.count; ++row) {
+      const Matrix factor = changes.factors[x * half.count + row];
+      const Matrix weighted = changes.weighted[x * half.count + row];
+      const ConstMatrix own(moved[row].row(3 * first + x % 3), count, n, 3 * n);
+      assign(square.view(), factor);
+      blas::multiply_tn(orbitals.row_range(first, count), own, square.view(), 1);
+      add_transpose(factor, square.view());
+      u.set(factor);
+      t.set(half[row].row_range(k, n));
+      sums.add_products(u, t);
+      set_zero(weighted);
+      add_weights(coupling, u, weighted);
+      blas::multiply(half[row].row_range(0, k), weighted, changes.potential[x], 1);
+    }
+    add(changes.integrals[2 * x], sums.coulomb.view());
+    add(changes.integrals[2 * x + 1], sums.exchange.view());
+  });
+}
+
 template <class S>
 void add_fitted_exchange(Stack<const S> half, Stack<S> exchange) {
   const Index n = half.cols;

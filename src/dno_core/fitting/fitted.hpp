@@ -4,6 +4,8 @@
 // half_transform, and TwoElectronTerms must be zero on entry.
 #pragma once
 
+#include <cstdint>
+
 #include "fitting/tiling.hpp"
 #include "linalg/view.hpp"
 
@@ -46,6 +48,21 @@ void add_fitted_response(const Tiling& tiling, View<const S> integrals, Stack<co
 void add_fitted_advance(const Tiling& tiling, View<const float> integrals, Stack<float> half,
                         ConstMatrix midway, ConstMatrix change, Coupling coupling,
                         Coupling coupling_change, TwoElectronTerms terms);
+
+// Some rows of the changes u of (Q|pq) with the 3N nuclear coordinates, and what they change.
+struct NuclearChanges {
+  Stack<double> factors;    // [x × rows + row] (n, n): u
+  Stack<double> weighted;   // likewise: B ∘ u + diag(A diag u)
+  Stack<double> potential;  // [x] (K, n), which is added to
+  Stack<double> integrals;  // [2 x], [2 x + 1] (n, n): Σ u_pp (Q|qq) and Σ u_pq (Q|pq), added to
+};
+
+// Adds to the factors the part from each atom's own functions, and then their transposes. The rest
+// follows from those. `moved` (rows, K × 3, n) is (Q|∂μ q), and the functions of atom i begin at
+// offsets[i].
+void complete_nuclear_changes(Stack<const double> half, Stack<const double> moved,
+                              ConstMatrix orbitals, const std::int64_t* offsets, Coupling coupling,
+                              const NuclearChanges& changes);
 
 // exchange[q] (K, K) += (qμ|qν)
 template <class S>
