@@ -28,7 +28,7 @@ _PARTS = {
     "polarizability": self_consistent.polarizability,
     "optimizations": self_consistent.optimizations,
     "hessians": whole_jobs.hessians,
-    "hessian-growth": whole_jobs.hessian_growth,
+    "hessian-growth": scaling.hessians,
     "minima": whole_jobs.minima,
     "metals": whole_jobs.metals,
     "solvent": self_consistent.solvent,
@@ -50,7 +50,6 @@ _PARTS = {
     "scaling": scaling.growth,
     "large": scaling.large,
     "serial": scaling.serial,
-    "serial-hessian": scaling.serial_hessian,
     "serial-ot26": scaling.serial_ot26,
 }
 _ON_REQUEST = {

@@ -2,13 +2,14 @@
 
 import os
 import time
+from contextlib import AbstractContextManager
 from unittest.mock import patch
 
 import numpy as np
 
 from . import programs
 from .harness import KCAL_PER_MOL, THREADS, Timing, isolated, measure, table
-from .molecules import CAFFEINE, IRON_PORPHYRIN, PORPHIN, acene, alkane
+from .molecules import BENZENE, IRON_PORPHYRIN, PORPHIN, acene, alkane
 
 _BASIS = "def2-SVP"
 _SERIES = (
@@ -22,7 +23,7 @@ def _ot26(geometry: str) -> Timing:
 
 
 def _functions(geometry: str) -> int:
-    return sum({"H": 5, "C": 14}[line.split()[0]] for line in geometry.splitlines())
+    return sum({"H": 5, "C": 14, "N": 14}[line.split()[0]] for line in geometry.splitlines())
 
 
 def growth() -> str:
@@ -55,11 +56,43 @@ def large() -> str:
     return table(header, rows) + f"\n\nHexacene's vertical gap is {gap:.1f} kcal/mol."
 
 
-def _processor_times(method: str, geometry: str, driver: str) -> tuple[float, float]:
-    """Of the main thread and of all threads."""
-    programs.dno(alkane(1), _BASIS, method, driver)
+def hessians() -> str:
+    """The Hessian of dno-b3lyp-d3bj, up to porphin. N is the number of basis functions."""
+    molecules = {"propane": alkane(3), "benzene": BENZENE, "naphthalene": acene(2)}
+    rows, points = [], []
+    for name, geometry in (molecules | {"porphin": PORPHIN}).items():
+        with _idle_threads_sleeping():
+            timing = measure(_hessian_times, geometry, _BASIS)
+        share = f"{_serial_share(*timing.value):.1%}" if THREADS > 1 else ""
+        points.append((_functions(geometry), timing.seconds))
+        rows.append(
+            (name, points[-1][0], f"{timing.seconds:.0f}", f"{timing.peak_bytes / 1e9:.1f}", share)
+        )
+    power = np.polyfit(*np.log(points).T, 1)[0]
+    header = ["molecule", "N", "time (s)", "peak memory (GB)", "serial share"]
+    return table(header, rows) + f"\n\nThe time grows as N^{power:.1f}."
+
+
+def _hessian_times(geometry: str, basis: str) -> tuple[float, float]:
     main, total = time.thread_time(), time.process_time()
-    programs.dno(geometry, _BASIS, method, driver)
+    programs.hessian(geometry, basis, "dno-b3lyp-d3bj")
+    return time.thread_time() - main, time.process_time() - total
+
+
+def _idle_threads_sleeping() -> AbstractContextManager[object]:
+    return patch.dict(os.environ, OMP_WAIT_POLICY="passive", KMP_BLOCKTIME="0")
+
+
+def _serial_share(main: float, total: float) -> float:
+    """While idle threads sleep, what the main thread spends beyond each of the others is serial."""
+    return (main - (total - main) / (THREADS - 1)) / total
+
+
+def _processor_times(method: str) -> tuple[float, float]:
+    """Of the main thread and of all threads, for a gradient of porphin."""
+    programs.dno(alkane(1), _BASIS, method, "gradient")
+    main, total = time.thread_time(), time.process_time()
+    programs.dno(PORPHIN, _BASIS, method, "gradient")
     return time.thread_time() - main, time.process_time() - total
 
 
@@ -73,19 +106,13 @@ def serial_ot26() -> str:
     return _serial("dno-ot26")
 
 
-def serial_hessian() -> str:
-    """The same for caffeine's Hessian with dno-b3lyp-d3bj."""
-    return _serial("dno-b3lyp-d3bj", CAFFEINE, "hessian")
-
-
-def _serial(method: str, geometry: str = PORPHIN, driver: str = "gradient") -> str:
+def _serial(method: str) -> str:
     if THREADS < 2:
         return "Skipped: this needs at least two threads."
-    # Idle threads sleep, so what the main thread spends beyond each of the others is not shared.
-    with patch.dict(os.environ, OMP_WAIT_POLICY="passive", KMP_BLOCKTIME="0"):
-        runs = [isolated(_processor_times, method, geometry, driver) for _ in range(3)]
+    with _idle_threads_sleeping():
+        runs = [isolated(_processor_times, method) for _ in range(3)]
     # A small difference of large times: cores of unequal speed move a run's share by a hundredth.
-    shares = [(main - (total - main) / (THREADS - 1)) / total for main, total in runs]
+    shares = [_serial_share(main, total) for main, total in runs]
     share, total = np.median(shares), np.median([total for _, total in runs])
     gains = {f"{cores} cores": 1 / (share + (1 - share) / cores) for cores in (8, 32, 128)}
     spread = f"{share:.1%} ({min(shares):.1%} to {max(shares):.1%})"

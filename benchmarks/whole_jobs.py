@@ -2,8 +2,6 @@
 
 import sys
 
-import numpy as np
-
 from accuracy.spin_cases import DIMERS
 
 from . import programs
@@ -24,7 +22,6 @@ from .molecules import (
 _METHOD, _BASIS = "dno-b3lyp-d3bj", "def2-SVP"
 _CLOSED_SHELLS = {"propane": alkane(3), "benzene": BENZENE, "naphthalene": acene(2)}
 _PATIENCE, _LEAST_LIMIT = 3.5, 300
-_FUNCTIONS = {"H": 5, "C": 14, "N": 14}
 
 
 def _told(*row: object) -> tuple[object, ...]:
@@ -53,19 +50,6 @@ def hessians() -> str:
         traces = f"{ours.value:.3f} and {peer.value:.3f}"
         rows.append(_told(name, seconds_of(ours), seconds_of(peer), _ratio(ours, peer), traces))
     return table(["molecule", "ours (s)", "PySCF (s)", "ratio", "traces (Eh/bohr²)"], rows)
-
-
-def hessian_growth() -> str:
-    """The time and the memory of a Hessian, up to porphin. N is the number of basis functions."""
-    rows, sizes, times = [], [], []
-    for name, geometry in (_CLOSED_SHELLS | {"porphin": PORPHIN}).items():
-        timing = measure(programs.hessian, geometry, _BASIS, _METHOD)
-        sizes.append(sum(_FUNCTIONS[line.split()[0]] for line in geometry.splitlines()))
-        times.append(timing.seconds)
-        rows.append(_told(name, sizes[-1], seconds_of(timing), f"{timing.peak_bytes / 1e9:.1f}"))
-    power = np.polyfit(np.log(sizes), np.log(times), 1)[0]
-    header = ["molecule", "N", "time (s)", "peak memory (GB)"]
-    return table(header, rows) + f"\n\nThe time grows as N^{power:.1f}."
 
 
 def minima() -> str:

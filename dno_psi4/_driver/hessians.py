@@ -65,7 +65,10 @@ def _room(job: Calculation) -> _Room:
     """The least that a Hessian needs, and more where the memory setting has room."""
     system, demand = job.system, job.method.demand(0, 0)
     assert system.fitting_shells is not None
-    shells, fitting, n = system.shells, system.fitting_shells.functions, demand.orbitals
+    shells, fitting = system.shells, system.fitting_shells.functions
+    # Psi4 has had a gradient first, so the pairs are known. Each may add its two halves.
+    layouts = [state.layout for state in job.caller.solutions[-1:]]
+    n = max([demand.orbitals, *(layout.occupied + 2 * layout.pairs for layout in layouts)])
     count, k = shells.geometry.size + 3, int(shells.cartesian_sizes.sum())
     fields = 4 * _core.BATCH_SIZE
     on_grid = count * (n * (k + fields) + count * _core.BATCH_SIZE // 3) + 5 * k * fields

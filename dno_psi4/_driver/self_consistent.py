@@ -339,5 +339,9 @@ def _descent(fields: FieldBuilder, tolerance: float, checks: Checks) -> Descent:
         saddle_eigenvalue=CONVERGENCE.saddle_eigenvalue, stability=stability, checks=checks
     )
     return partial(
-        quasi_newton.minimize, solver=solver, tolerance=tolerance, run_reduction=reduction
+        quasi_newton.minimize,
+        solver=solver,
+        tolerance=tolerance,
+        run_reduction=reduction,
+        learns=True,
     )

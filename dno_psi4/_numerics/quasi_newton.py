@@ -5,8 +5,8 @@ tell a minimum from a saddle, so the trust region always has the last word.
 
 If the function has a cheap surrogate, runs of steps are taken on that. A linear correction
 makes its gradient the true one where a run begins, and the true function accepts or rejects each
-run as one long step. The error that a short run leaves in the gradient then corrects the
-surrogate's curvature, without which no run could follow a flat valley.
+run as one long step. A surrogate whose own curvature is far too high for a flat valley can be
+made to learn, from the error that each run leaves in the gradient.
 """
 
 from collections import deque
@@ -71,7 +71,8 @@ class _Corrected(Generic[P]):
 class _History:
     """The last steps s and the changes y of the gradient, which correct the preconditioner."""
 
-    def __init__(self) -> None:
+    def __init__(self, learns: bool) -> None:
+        self.learns = learns  # from the surrogate's errors too
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=QUASI_NEWTON.memory)
         self.defect = _Defect()
 
@@ -110,12 +111,13 @@ def minimize(
     solver: Solver,
     tolerance: float,
     run_reduction: float = QUASI_NEWTON.run_reduction,
+    learns: bool = False,
 ) -> Outcome[P]:
     """Takes L-BFGS steps, and then hands over to `trust_region.minimize`.
 
     A run on the surrogate ends at any step for which `observe` returns true.
     """
-    history, steps, poor_runs = _History(), 0, 0
+    history, steps, poor_runs = _History(learns), 0, 0
     low, high = QUASI_NEWTON.good_ratios
     most_steps = min(
         QUASI_NEWTON.most_steps, QUASI_NEWTON.steps_per_iteration * (most_iterations // 2)
@@ -184,10 +186,11 @@ def _run(
     end = point.in_place_of(here.point)
     intact = intact and end.continues(point)
     change = change_along(total, point, end) if intact else end.value - point.value
-    if intact and change > QUASI_NEWTON.good_ratios[0] * here.value:
+    learns = intact and history.learns
+    if learns and change > QUASI_NEWTON.good_ratios[0] * here.value:
         # Along a curved valley the run ends a little up its side, which the next soon comes down.
         change -= max(predicted_gain(end) - predicted_gain(point), 0)
-    if intact and np.linalg.norm(total) < QUASI_NEWTON.longest_secant:
+    if learns and np.linalg.norm(total) < QUASI_NEWTON.longest_secant:
         history.correct(total, end.gradient - here.gradient)
     elif change >= 0 or not intact:
         history.forget()

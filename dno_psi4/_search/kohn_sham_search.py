@@ -199,21 +199,18 @@ class Search:
         return self._is_searching and self._has_settled(iteration.estimate, point)
 
     def _is_level(self, point: SurfacePoint) -> bool:
-        if np.linalg.norm(point.gradient) < SEARCH.coarse_gradient:
-            return True
-        layout = point.surface.model.layout
-        return (self._is_large or layout.occupied == layout.closed) and self._has_settled(
-            point, point
-        )
+        is_flat = bool(np.linalg.norm(point.gradient) < SEARCH.coarse_gradient)
+        return is_flat or self._has_settled(point, point)
 
     def _has_settled(self, estimate: FirstOrderPoint, point: SurfacePoint) -> bool:
         """Whether further steps would gain next to nothing, or too little to make it the lowest."""
         layout = point.surface.model.layout
-        share = 1 if layout.occupied == layout.closed else SEARCH.open_share
-        enough = share * SEARCH.least_gain * layout.closed
-        if self._is_large:
-            enough = max(enough, SEARCH.screening * (estimate.value - self._lowest))
-        return predicted_gain(estimate) < enough
+        enough, is_closed = SEARCH.least_gain * layout.closed, layout.occupied == layout.closed
+        if not self._is_large:
+            return is_closed and predicted_gain(estimate) < enough
+        enough *= 1 if is_closed else SEARCH.open_share
+        height = estimate.value - self._lowest
+        return predicted_gain(estimate) < max(enough, SEARCH.screening * height)
 
     def _is_left_behind(self, point: SurfacePoint) -> bool:
         if point.value < self._lowest + SEARCH.window:

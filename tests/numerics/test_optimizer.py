@@ -135,12 +135,15 @@ def quadratic(curvatures):
 def test_a_surrogate_learns_the_curvature_of_a_flat_valley():
     curvatures = np.r_[1e-4, np.linspace(0.5, 2, 9)]
     too_stiff = quadratic(curvatures + 0.01 * (curvatures < 0.1))
-    start, steps = Point(quadratic(curvatures), np.r_[0.2, np.full(9, 0.01)], too_stiff), []
-    outcome = quasi_newton.minimize(
-        start, 100, steps.append, solver=IterativeSolver(), tolerance=1e-9
-    )
-    assert_allclose(outcome.point.x, 0, atol=1e-5)
-    assert sum(step.estimate is None for step in steps) <= 10
+    counts = []
+    for learns in (False, True):
+        start, steps = Point(quadratic(curvatures), np.r_[0.2, np.full(9, 0.01)], too_stiff), []
+        outcome = quasi_newton.minimize(
+            start, 100, steps.append, solver=IterativeSolver(), tolerance=1e-9, learns=learns
+        )
+        assert_allclose(outcome.point.x, 0, atol=1e-5)
+        counts.append(sum(step.estimate is None for step in steps))
+    assert counts[1] < counts[0] / 2
 
 
 @pytest.mark.parametrize("lowest", [0, 2e-3])

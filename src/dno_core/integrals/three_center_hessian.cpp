@@ -61,7 +61,8 @@ class HessianWork : PairWork {
     blas::multiply_nt(weights, values, by_expansion);
     for (int i = 0; i < 3; ++i) {
       const ConstMatrix moved = by_triple(raised({}, i), weights);
-      for (int j = 0; j < 3; ++j) add_shifted(moved, raised({}, j), values, components + 3 * i + j);
+      for (int j = 0; j < 3; ++j)
+        add_shifted(moved, raised({}, j), values, components + Index{3} * i + j);
       for (int j = 0; j <= i; ++j) {
         left_twice_[3 * i + j] +=
             std::inner_product(by_expansion.data, by_expansion.row(by_expansion.rows),
