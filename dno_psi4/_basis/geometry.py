@@ -43,6 +43,11 @@ def _rotations(vectors: Array) -> Array:
     return np.array([np.cross(axis, vectors).ravel() for axis in np.eye(3)]).T
 
 
+def rigid_motions(geometry: Array) -> Array:
+    """(3 atoms, 6): the shifts along each axis, and the rotations about it."""
+    return np.hstack([np.tile(np.eye(3), len(geometry)).T, _rotations(_centred(geometry))])
+
+
 def without_torque(geometry: Array, gradient: Array) -> Array:
     """The gradient less its part along the geometry's rigid rotations. All are (atoms, 3)."""
     rotations = _rotations(_centred(geometry))
@@ -63,8 +68,7 @@ def torque_derivatives(geometry: Array, gradient: Array, hessian: Array) -> Arra
 def normal_modes(geometry: Array, masses: Array, hessian: Array) -> tuple[Array, Array]:
     """The squared frequencies of the vibrations, and their displacements (3 atoms, ·)."""
     roots = np.sqrt(masses).repeat(3)[:, None]
-    rigid = np.hstack([np.tile(np.eye(3), len(masses)).T, _rotations(_centred(geometry))])
-    internal = scipy.linalg.null_space((roots * rigid).T, rcond=_LINEAR) / roots
+    internal = scipy.linalg.null_space((roots * rigid_motions(geometry)).T, rcond=_LINEAR) / roots
     squares, mixing = np.linalg.eigh(internal.T @ hessian @ internal)
     return squares, internal @ mixing
 

@@ -10,6 +10,7 @@ import scipy.linalg
 
 from .. import _core
 from .._arrays import Array, Indices
+from .geometry import best_rotation
 
 
 def monomials(momentum: int) -> list[tuple[int, int, int]]:
@@ -151,6 +152,10 @@ class Shells:
         """The orbitals (K, ·) of a molecule that is rotated by `rotation` (3, 3)."""
         blocks = {m: _shell_rotation(m, self.pure, rotation) for m in set(self.momenta.tolist())}
         return scipy.linalg.block_diag(*(blocks[m] for m in self.momenta)) @ orbitals
+
+    def rotate_to(self, orbitals: Array, geometry: Array) -> Array:
+        """The orbitals (K, ·) of the molecule, rotated to lie best on a geometry (atoms, 3)."""
+        return self.rotate(orbitals, best_rotation(self.geometry, geometry))
 
     def at(self, geometry: Array) -> "Shells":
         return replace(self, geometry=geometry)

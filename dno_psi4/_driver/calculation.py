@@ -9,8 +9,6 @@ from .._errors import NotConvergedError
 from .._integrals.plan import Plan, make_plan
 from .._integrals.point_charges import CHARGES_AT_ONCE
 from .._integrals.tiles import tiles_of
-from .._numerics.parameters import KRYLOV
-from .._numerics.subspace import NoConvergence
 from .._optimize.canonical import canonical_state
 from .._optimize.open_singlet import SingletDescent, singlet_of
 from .._optimize.surface import SurfacePoint
@@ -31,6 +29,7 @@ from .method import Problem
 from .methods import family_of
 from .options import Options
 from .report import Report
+from .response_errors import converging_response
 
 _SOLVENT_PER_ATOM = 500_000  # doubles, for its grid and its solver
 
@@ -44,9 +43,8 @@ class Solution:
     def relaxed_density(self) -> RelaxedDensity:
         """The relaxed density, for a solution whose energy has been differentiated."""
         try:
-            return relaxed_density(self.point, self.energy)
-        except NoConvergence as error:
-            raise NotConvergedError(str(error), KRYLOV.most_vectors, self.wfn) from None
+            with converging_response(self.wfn):
+                return relaxed_density(self.point, self.energy)
         finally:
             self.point.release()
 

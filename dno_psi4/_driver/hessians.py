@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._arrays import Array
+from .._arrays import Array, symmetric_part
 from .._basis.geometry import normal_modes, torque_derivatives
-from .._errors import NotConvergedError, ValidationError
+from .._errors import ValidationError
 from .._integrals import fitted_hessian, one_electron_hessian
 from .._integrals.hybrid import FittedHybrid
 from .._integrals.plan import Plan
 from .._integrals.point_charges import CHARGES_AT_ONCE
 from .._numerics.parameters import KRYLOV
-from .._numerics.subspace import NoConvergence
 from .._optimize.kohn_sham_parameters import HESSIAN
 from .._optimize.surface import SurfacePoint
 from .._psi4 import derivatives, grid, harmonic, second_derivatives
@@ -25,6 +24,7 @@ from .._theory.hybrid import HybridRepulsion
 from .._theory.term import NuclearHessian, total
 from . import gradients
 from .calculation import Calculation
+from .response_errors import converging_response
 
 _WAVENUMBER = 5140.487  # cm⁻¹, of a force constant of one Eh/bohr² on a mass of one u
 _TOLERATED = 2.0  # cm⁻¹
@@ -99,13 +99,11 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
     system, room = job.system, _checked_room(job)
     with job.solve(room.plan, differentiate=True) as solution:
         gradient = gradients.analytic(job, room.plan, solution)
-        try:
+        with converging_response(solution.wfn):
             hessian, by_dipole = _relaxed(job, room, solution.point)
-        except NoConvergence as error:
-            raise NotConvergedError(str(error), KRYLOV.most_vectors, solution.wfn) from None
     if system.is_isolated:
         torque = torque_derivatives(system.shells.geometry, gradient, hessian)
-        hessian = hessian - (torque + torque.T) / 2
+        hessian = hessian - symmetric_part(torque)
         _check_grid(system, hessian, torque)
     gradients.publish(job, solution.wfn, gradient)
     irrep = keywords.get("findif_irrep", -1)

@@ -7,8 +7,6 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import NotConvergedError, ValidationError
-from .._numerics.parameters import KRYLOV
-from .._numerics.subspace import NoConvergence
 from .._psi4 import compat, wavefunction
 from .._psi4.compat import core, psi4
 from .._psi4.system import System
@@ -17,6 +15,7 @@ from .._response.polarizability import polarizability
 from .._response.z_vector import RelaxedDensity
 from . import diagnostics, output, spin_density
 from .calculation import Calculation, Solution
+from .response_errors import converging_response
 
 # These properties are derivatives of the energy, so a functional's have to be relaxed.
 _ELECTROSTATIC = ("DIPOLE", "QUADRUPOLE", "MULTIPOLE", "ESP_AT_NUCLEI", "GRID_ESP", "GRID_FIELD")
@@ -89,10 +88,8 @@ def check_polarizability(job: Calculation) -> None:
 
 def publish_polarizability(job: Calculation, solution: Solution) -> None:
     dipoles = np.array([part.np for part in core.MintsHelper(job.system.basis).ao_dipole()])
-    try:
+    with converging_response(solution.wfn):
         tensor, is_reliable = polarizability(solution.point, dipoles)
-    except NoConvergence as error:
-        raise NotConvergedError(str(error), KRYLOV.most_vectors, solution.wfn) from None
     job.report.polarizability(tensor)
     if not is_reliable:
         diagnostics.warn_of_soft_mode()

@@ -13,10 +13,8 @@ import numpy as np
 from .._arrays import Array
 from .._basis.grids import Piece
 from .._basis.shells import orbital_values
-from .._errors import NotConvergedError, ValidationError
+from .._errors import ValidationError
 from .._integrals.plan import Plan
-from .._numerics.parameters import KRYLOV
-from .._numerics.subspace import NoConvergence
 from .._psi4 import integrals, molecules, wavefunction
 from .._psi4.basis import nuclear_charges
 from .._psi4.reference import scf_options
@@ -33,6 +31,7 @@ from .._theory.term import Level
 from .._theory.trial import Trial
 from .._theory.unrestricted import Unrestricted
 from .report import Report
+from .response_errors import converging_response
 
 _FERMI_CONTACT = 800.2375  # MHz bohr³: (2μ₀/3) g_e μ_B μ_N / h
 _LARGEST_ANGLE = 0.45  # Beyond it, a first-order rotation overshoots by a tenth.
@@ -92,10 +91,8 @@ def matrix_of(wfn: Any) -> Array:
     check(wavefunction.state_of(wfn).self_consistent)
     if (polarization := wavefunction.polarization_of(wfn)) is None:  # a singlet
         return np.zeros_like(wavefunction.overlap_of(wfn))
-    try:
+    with converging_response(wfn):
         return polarization.matrix
-    except NoConvergence as error:
-        raise NotConvergedError(str(error), KRYLOV.most_vectors, wfn) from None
 
 
 def publish(system: System, wfn: Any, report: Report) -> None:

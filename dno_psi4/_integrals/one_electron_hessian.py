@@ -3,6 +3,7 @@
 The 3N nuclear coordinates are numbered atom by atom.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._arrays import Array
 from .._basis.shells import Shells, monomials
-from .point_charges import CHARGES_AT_ONCE
+from .point_charges import CHARGES_AT_ONCE, times_block
 from .three_center import hessian_of_tiles, unit_charge
 from .tiles import Tiles
 
@@ -88,10 +89,7 @@ def attraction(
     hessian, applied = np.zeros((3 * count,) * 2), np.zeros((count, 3, *orbitals.shape))
     for batch in np.split(np.arange(len(charges)), range(count, len(charges), CHARGES_AT_ONCE)):
         values, points = -charges[batch, 0], list(map(unit_charge, charges[batch, 1:]))
-
-        def weights(rows: slice, columns: slice, values: Array = values) -> Array:
-            return np.multiply.outer(values, density[rows, columns])
-
+        weights = partial(times_block, values, density)
         hessian += hessian_of_tiles(shells, tiles, points, batch.clip(0, count), weights)
         for atom in range(count):
             own = shells.shells_of(atom)

@@ -49,7 +49,7 @@ class PointCharges:
         geometry = self._shells.geometry
         by_atom, by_charge = np.zeros_like(geometry), np.zeros_like(self._positions)
         for batch in self._batches():
-            weights = partial(_times_block, -charges[batch], density)
+            weights = partial(times_block, -charges[batch], density)
             part, by_charge[batch] = pull_back_tiles(
                 self._shells, self._tiles, self._points[batch], weights
             )
@@ -74,5 +74,5 @@ class PointCharges:
                 yield batch, corner, _core.three_center_integrals(*given)
 
 
-def _times_block(factors: Array, matrix: Array, rows: slice, columns: slice) -> Array:
+def times_block(factors: Array, matrix: Array, rows: slice, columns: slice) -> Array:
     return np.multiply.outer(factors, matrix[rows, columns])

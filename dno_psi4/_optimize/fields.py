@@ -28,7 +28,6 @@ class Fields(NamedTuple):
     fock: Array  # (K, K): the Kohn–Sham matrix, as the mean of the two spins'
     semilocal: Potentials
     remainder: Array | None  # (K, K): the exact exchange matrix less any approximate one
-    source: HybridIntegrals  # of the approximation's other terms. The remainder mends its J too.
 
 
 def are_close(one: Trial, other: Trial, overlap: Array) -> bool:
@@ -60,7 +59,7 @@ class FieldBuilder:
                 remainder = exchange - self.approximation.exchange(scaled)
                 if self._compressed is not None:
                     remainder -= 2 * (coulomb - self._compressed.coulomb(scaled))
-            self._last = trial, Fields(fock, potentials, remainder, self._compressed or self.hybrid)
+            self._last = trial, Fields(fock, potentials, remainder)
         return self._last[1]
 
     def compress(self, orbitals: Array, count: int) -> None:
@@ -106,11 +105,12 @@ class FieldBuilder:
     def _approximate(self, fields: Fields) -> ApproximateHybrid:
         assert self.approximation is not None
         assert fields.remainder is not None
-        return ApproximateHybrid(fields.source, self.approximation, fields.remainder)
+        source = self._compressed or self.hybrid  # The remainder mends a compressed J too.
+        return ApproximateHybrid(source, self.approximation, fields.remainder)
 
     def by_spin(self, trial: Trial, local: bool = False) -> Array:
         """(2, K, K): the Kohn–Sham matrices of α and β electrons, in a state with no pairs."""
-        fock, potentials, *_ = self.at(trial)
+        fock, potentials, _ = self.at(trial)
         if local and self.local is not None:
             own, potentials = potentials, self.local.potentials(trial)
             fock = fock - own.by_occupation + potentials.by_occupation

@@ -76,13 +76,14 @@ def read_caller() -> Caller:
     memory = _keywords(derivatives[0]) if derivatives else CallKeywords()
     purpose = _purpose.get()
     is_displaced = not MODERN or any(_module(f).endswith("driver_findif") for f in frames)
+    takes_hessian = "hessian" in names and is_displaced
     return Caller(
         keywords=[frame.f_locals.get("kwargs", {}) for frame in calls],
         molecule=next((f.f_locals["molecule"] for f in calls if "molecule" in f.f_locals), None),
         moves_atoms=bool(derivatives),
         optimizes="optimize" in names,
-        takes_hessian="hessian" in names and is_displaced,
-        wants_force_constants=("hessian" in names and is_displaced) or purpose.force_constants,
+        takes_hessian=takes_hessian,
+        wants_force_constants=takes_hessian or purpose.force_constants,
         wants_polarizability=purpose.polarizability,
         is_brief=bool(memory.summaries) or purpose.is_brief,
         extrapolates=any(

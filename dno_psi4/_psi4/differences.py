@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array
+from .._basis.geometry import rigid_motions
 from .._errors import ValidationError
 from .compat import core
 from .molecules import symmetric_part_of
@@ -62,10 +63,7 @@ class Differences:
         geometry = self.system.shells.geometry
         motions = np.eye(geometry.size)
         if self.system.is_isolated:
-            centred = geometry - geometry.mean(axis=0)
-            shifts = [np.tile(axis, len(geometry)) for axis in np.eye(3)]
-            rotations = [np.cross(axis, centred).ravel() for axis in np.eye(3)]
-            motions = scipy.linalg.null_space(np.array(shifts + rotations), rcond=1e-8).T
+            motions = scipy.linalg.null_space(rigid_motions(geometry).T, rcond=1e-8).T
         if len(motions) == 0:
             return motions, motions
         kept = [symmetric_part_of(self.system.original, m.reshape(-1, 3)).ravel() for m in motions]

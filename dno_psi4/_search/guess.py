@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, complement, nearest_orthonormal
-from .._basis.geometry import best_rotation
 from .._basis.shells import Shells
 from .._optimize.surface import Surface, SurfacePoint
 from .._theory.state import State
@@ -53,7 +52,7 @@ class Projector:
     def orbitals(self, shells: Shells, orbitals: Array, weights: Array) -> Array:
         """All orbitals (K, M), the first as like the given ones as their weights ask."""
         target = self.surface.shells
-        rotated = shells.rotate(orbitals, best_rotation(shells.geometry, target.geometry))
+        rotated = shells.rotate_to(orbitals, target.geometry)
         overlap = self.surface.overlap
         if not shells.same_functions(target):
             overlap = self.cross_overlap(target, shells.at(target.geometry))

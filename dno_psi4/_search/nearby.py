@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, nearest_orthonormal
-from .._basis.geometry import best_rotation, distance, laid_on
+from .._basis.geometry import distance, laid_on
 from .._basis.shells import Shells
 from .._numerics.iterative import IterativeSolver
 from .._numerics.point import Point
@@ -24,14 +24,14 @@ def extrapolated(nearest: State, others: Sequence[State], shells: Shells, overla
     The orbitals and amplitudes are taken as linear in the nuclear positions, and are left to be
     made orthonormal. `overlap` (K, K) is that of `shells`.
     """
-    layout, own = nearest.layout, _turned(nearest.shells, nearest.orbitals, shells)
+    layout, own = nearest.layout, nearest.shells.rotate_to(nearest.orbitals, shells.geometry)
     origin = laid_on(nearest.shells.geometry, shells.geometry)
     # A solution is fixed only up to rotations within these blocks, and up to signs.
     blocks = np.where(layout.is_open & (nearest.spin is None), -1, np.arange(layout.occupied))
     blocks[: layout.closed] = -2
     moves, changes = [], []
     for other in (each for each in others[: NEARBY.most_solutions] if each.layout == layout):
-        orbitals = _turned(other.shells, other.orbitals, shells)
+        orbitals = other.shells.rotate_to(other.orbitals, shells.geometry)
         shared = orbitals.T @ overlap @ own * np.equal.outer(blocks, blocks)
         if np.linalg.norm(shared, -2) > NEARBY.least_overlap:
             moves.append((laid_on(other.shells.geometry, shells.geometry) - origin).ravel())
@@ -46,10 +46,6 @@ def extrapolated(nearest: State, others: Sequence[State], shells: Shells, overla
     orbitals, amplitudes = (np.tensordot(weights, part, 1) for part in zip(*changes, strict=True))
     amplitudes = (nearest.amplitudes + amplitudes).clip(nearest.amplitudes / 2, np.sqrt(0.5))
     return replace(nearest, shells=shells, orbitals=own + orbitals, amplitudes=amplitudes)
-
-
-def _turned(source: Shells, orbitals: Array, target: Shells) -> Array:
-    return source.rotate(orbitals, best_rotation(source.geometry, target.geometry))
 
 
 class _Check(NamedTuple):
@@ -67,7 +63,7 @@ class _Check(NamedTuple):
             return None
         if sensitivity * distance(self.shells.geometry, shells.geometry) >= self.lowest:
             return None
-        return _turned(self.shells, self.orbitals, shells)
+        return self.shells.rotate_to(self.orbitals, shells.geometry)
 
 
 @dataclass

@@ -79,7 +79,7 @@ class PairSlope:
 
     def __init__(self, point: SurfacePoint, fields: FieldBuilder, valence: int) -> None:
         self._trial, self._fields = point.trial, fields
-        self._fock, potentials, *_ = self._fields.at(point.trial)
+        self._fock, potentials, _ = self._fields.at(point.trial)
         layout = point.surface.model.layout
         closed, virtuals = point.orbitals[:, : layout.closed], point.orbitals[:, layout.occupied :]
         levels, vectors = np.linalg.eigh(closed.T @ self._fock @ closed)
