@@ -126,7 +126,7 @@ class DNO(Calculator):  # type: ignore[misc]
         parameters = copy.copy(self.parameters)
         for name, value in self.parameters.items():
             if isinstance(value, compat.Wavefunction):
-                parameters[name] = wavefunction.state_of(value)
+                parameters[name] = wavefunction.solution_of(value)
         return self.__dict__ | {"wfn": None, "_solutions": {}, "parameters": parameters}
 
     def calculate(

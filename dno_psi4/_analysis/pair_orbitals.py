@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._basis.shells import Shells, orbital_values
 from .._errors import ValidationError
-from .._psi4.wavefunction import state_of
+from .._psi4.wavefunction import overlap_of, solution_of, state_of
 from . import drawing
 from .arguments import index, length
 from .cube import Box
@@ -28,6 +28,8 @@ def plot_pairs(
     axes: Any = None,
 ) -> Any:
     r"""Draws each pair's strongly occupied orbital and its vacants in a row.
+
+    For dno_state s0 and s1, those are the two orbitals between which the electron is excited.
 
     Args:
         wfn: what ``psi4.energy(..., return_wfn=True)`` returned for a dno method.
@@ -52,7 +54,7 @@ def plot_pairs(
         >>> _, wfn = psi4.energy("dno/6-31g", molecule=molecule, return_wfn=True)
         >>> dno_psi4.plot_pairs(wfn).savefig("pairs.png")
     """
-    state = state_of(wfn)
+    state, natural = solution_of(wfn), state_of(wfn)
     shells = state.shells
     chosen = _chosen_pairs(pairs, state.layout.pairs)
     members = state.layout.members[chosen]
@@ -71,7 +73,8 @@ def plot_pairs(
         values *= np.copysign(1, values[large][0])
         drawing.draw_orbital(ax, shells, cut, mesh, values)
         role = "vacant" if column else "strong"
-        occupation = state.density.occupations[member]
+        parts = natural.orbitals.T @ overlap_of(wfn) @ orbital[:, 0]
+        occupation = natural.density.occupations @ parts**2
         ax.set_title(f"pair {chosen[row]}, {role}: {occupation:.3f} e", fontsize="small")
         ax.set(xticks=[], yticks=[])
     return panels[0, 0].figure

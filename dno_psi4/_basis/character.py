@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Mask
+from .fragments import bonds
 from .populations import Populations
 from .shells import Shells
 
@@ -12,6 +13,10 @@ _SHOWN_SHARE = 0.08  # for an atom or a kind of function to be named
 _MOST_NAMED = 4
 _FLAT = 0.02  # bohr off a line or a plane
 _PURE = 0.9  # the share of one symmetry, for an orbital to be named after it
+_BENT = 0.25  # Atoms with a smaller spread across their line or plane, to that along it, lie in it.
+_ONE_ATOM = 0.8  # the share of a lone pair that is π by its symmetry
+_LONE_PAIRS = (7, 8, 9, 15, 16, 17, 33, 34, 35, 51, 52, 53)
+_CARBENES = (6, 14, 32, 50)  # With two bonds or fewer, these have a lone pair too.
 _MOMENTA = "spdfghikl"
 _AXIAL = ("sigma", "pi", "delta", "phi")
 
@@ -60,3 +65,41 @@ def _symmetries(shells: Shells, overlap: Array, orbitals: Array) -> list[str]:
     else:
         return [""] * orbitals.shape[1]
     return [_AXIAL[own.argmax()] if own.max() > _PURE else "" for own in shares.T]
+
+
+def transition_kinds(shells: Shells, populations: Populations, pair: Array) -> list[str]:
+    """Names the orbitals (K, 2) that an electron leaves and enters, as "n" and "pi*"."""
+    numbers, bonded = shells.atomic_numbers, bonds(shells.atomic_numbers, shells.geometry)
+    local, shares = populations.root @ pair, populations.by_atom(pair)
+    pi = np.zeros(2)
+    for atom in np.flatnonzero(shares.max(axis=1) > _SHOWN_SHARE / 4).tolist():
+        odd = (local - shells.rotate(local, _local_symmetry(shells.geometry, bonded, atom))) / 2
+        pi += np.sum(odd[shells.function_atoms == atom] ** 2, axis=0)
+    is_d = np.repeat(shells.momenta, np.diff(shells.offsets)) == 2
+    hole, particle = (
+        "d" if d_share > 0.5 else "pi" if pi_share > 0.5 else "sigma"
+        for d_share, pi_share in zip(np.sum(local[is_d] ** 2, axis=0), pi, strict=True)
+    )
+    is_carbene = np.isin(numbers, _CARBENES) & (bonded.sum(axis=1) <= 2)
+    lone = shares[np.isin(numbers, _LONE_PAIRS) | is_carbene, 0]
+    is_one_bond = particle == hole and shares.min(axis=1).sum() > _ONE_ATOM > shares[:, 0].max()
+    is_lone = lone.max(initial=0) > _ONE_ATOM if hole == "pi" else lone.sum() > 0.5
+    if is_lone and hole != "d" and not is_one_bond:
+        hole = "n"
+    return [hole, particle + "*" * (particle != "d")]
+
+
+def _local_symmetry(geometry: Array, bonded: Mask, atom: int) -> Array:
+    """(3, 3): the reflection or half turn that changes the sign of the atom's π functions.
+
+    A terminal or linear atom has the plane of its neighbours' bonds, and a tetrahedral one none.
+    """
+    near = np.arange(len(geometry)) == atom
+    for _ in range(2):
+        near = near | bonded[near].any(axis=0)
+        _, spreads, axes = np.linalg.svd(geometry[near] - geometry[near].mean(axis=0))
+        if (dimensions := int(np.sum(spreads > _BENT * spreads[0]))) > 1:
+            break
+    if dimensions == 0:
+        return np.eye(3)
+    return axes.T * np.where(np.arange(3) < dimensions, 1, -1) @ axes

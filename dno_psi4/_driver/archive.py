@@ -77,6 +77,8 @@ def state_to_arrays(state: State, prefix: str) -> dict[str, Any]:
     )
     if state.self_consistent:
         arrays["self_consistent"] = True
+    if state.averaged:
+        arrays["averaged"] = True
     for index, block in enumerate(state.spin.blocks if state.spin else ()):
         arrays |= {f"spin{index}/{name}": value for name, value in asdict(block).items()}
     return {prefix + name: value for name, value in arrays.items()}
@@ -90,11 +92,12 @@ def state_from_arrays(arrays: Mapping[str, Any], prefix: str) -> State | None:
     own["pure"] = bool(own["pure"])
     shells = Shells(**{field.name: own[field.name] for field in fields(Shells)})
     shells.check()
-    layout = Layout(*(int(count) for count in own["layout"]))
+    layout, averaged = Layout(*map(int, own["layout"])), bool(own.get("averaged", False))
     orbitals, amplitudes = own["orbitals"].astype(float), own["roots"].astype(float)
     if not (
         min(astuple(layout)) >= 0
         and layout.held <= min(layout.pairs, 1)
+        and (not averaged or (layout.pairs, layout.active) == (1, 2))
         and layout.joined <= layout.pairs
         and orbitals.shape == (shells.functions, layout.occupied)
         and amplitudes.shape == (layout.pairs, layout.vacants)
@@ -104,7 +107,7 @@ def state_from_arrays(arrays: Mapping[str, Any], prefix: str) -> State | None:
     ):
         raise ValueError("its orbitals or amplitudes are inconsistent")
     form = HighSpin(int(own["high_spin_correction"])), bool(own.get("self_consistent", False))
-    return State(shells, layout, orbitals, amplitudes, *form, _spin_function(own, layout))
+    return State(shells, layout, orbitals, amplitudes, *form, _spin_function(own, layout), averaged)
 
 
 def _spin_function(arrays: Mapping[str, Any], layout: Layout) -> SpinFunction | None:

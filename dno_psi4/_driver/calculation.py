@@ -19,14 +19,14 @@ from .._psi4.reference import scf_options
 from .._psi4.system import System
 from .._psi4.threads import threads
 from .._psi4.user_warnings import collecting
-from .._response.z_vector import RelaxedDensity, relaxed_density
+from .._response.z_vector import RelaxedDensity
 from .._search.search import SearchFailedError
 from .._theory.energy import Result, total_of
 from .._theory.state import State
 from . import orbital_energies, output
 from .description import describe
-from .method import Problem
-from .methods import family_of
+from .method import Method, Problem
+from .methods import class_of
 from .options import Options
 from .report import Report
 from .response_errors import converging_response
@@ -36,6 +36,7 @@ _SOLVENT_PER_ATOM = 500_000  # doubles, for its grid and its solver
 
 @dataclass(frozen=True)
 class Solution:
+    method: Method
     wfn: Any
     point: SurfacePoint
     energy: Result
@@ -44,7 +45,7 @@ class Solution:
         """The relaxed density, for a solution whose energy has been differentiated."""
         try:
             with converging_response(self.wfn):
-                return relaxed_density(self.point, self.energy)
+                return self.method.relaxed_density(self.point, self.energy)
         finally:
             self.point.release()
 
@@ -58,7 +59,7 @@ class Calculation:
         self.name, self.system, self.caller = name, system, caller or Caller()
         self.report = Report(compat.write, output.is_verbose())
         self.atoms = molecules.atom_names(system.molecule)
-        self.method = family_of(name)(name, system, options, self.caller, self.report)
+        self.method = class_of(name, options)(name, system, options, self.caller, self.report)
         self.options = self.method.options
         self._origin = self.method.choose_origin()
 
@@ -75,7 +76,7 @@ class Calculation:
         """Yields the solution, whose integrals last as long as the context."""
         with self._minimum(plan, differentiate) as (problem, point, wfn):
             reference = problem.reference
-            energy = problem.energy.evaluate(point.trial, reference.nuclear_energy, differentiate)
+            energy = self.method.evaluate(problem, point, wfn, differentiate)
             terms = {"NUCLEAR REPULSION ENERGY": reference.nuclear_energy}
             if reference.energy is not None:
                 terms["SCF TOTAL ENERGY"] = reference.energy
@@ -85,7 +86,7 @@ class Calculation:
             self.method.complete(wfn, point, problem, total)
             wavefunction.publish(wfn, terms | {"CURRENT ENERGY": total})
             wfn.set_energy(total)
-            yield Solution(wfn, point, energy)
+            yield Solution(self.method, wfn, point, energy)
 
     @contextmanager
     def _minimum(
@@ -118,7 +119,8 @@ class Calculation:
             wfn = wavefunction.build(scf.wfn, state, virtuals)
             self.report.minima(minima, {"Iterations": iterations, **counts})
             weight = None if singlet is None else singlet.ground_state_weight(point, limit)
-            variables = describe(state, method, problem.surface, fock, weight) | {
+            natural = method.natural_state(point, state)
+            variables = describe(natural, method, problem.surface, fock, weight) | {
                 "DNO ITERATIONS": iterations,
                 "DNO INTEGRAL TRANSFORMATIONS": passes,
                 "DNO LOWEST HESSIAN EIGENVALUE": minima[0].lowest_eigenvalue,

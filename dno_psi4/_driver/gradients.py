@@ -14,6 +14,7 @@ from .._psi4.options import temporarily
 from .._psi4.surroundings import Surroundings
 from .._psi4.system import System
 from .._psi4.user_warnings import collecting, warn
+from .._response.z_vector import RelaxedDensity
 from . import output
 from .calculation import Calculation, Solution
 from .properties import energy_and_dipole, publish_dipoles, publish_polarizability
@@ -60,7 +61,18 @@ def publish(job: Calculation, wfn: Any, gradient: Array) -> None:
 
 def analytic(job: Calculation, plan: Plan, solution: Solution) -> Array:
     """(atoms, 3): the gradient of a differentiated solution, whose dipoles are published."""
-    system, density = job.system, solution.relaxed_density()
+    for name, density in job.method.further_densities(solution.energy):
+        wavefunction.publish(solution.wfn, {name: _of_density(job, plan, solution, density)})
+    density = solution.relaxed_density()
+    gradient = _of_density(job, plan, solution, density)
+    publish_dipoles(job, solution, density)
+    if job.caller.wants_polarizability:
+        publish_polarizability(job, solution)
+    return gradient
+
+
+def _of_density(job: Calculation, plan: Plan, solution: Solution, density: RelaxedDensity) -> Array:
+    system = job.system
     gradient = job.method.integral_gradient(solution.point, density)
     gradient += density.explicit_gradient
     if not system.is_isolated:
@@ -68,9 +80,6 @@ def analytic(job: Calculation, plan: Plan, solution: Solution) -> Array:
     elif job.method.has_grid and system.solvent is None:  # A cavity's torque is not slight.
         # The grid does not rotate. Its slight torque is a large force on short arms.
         gradient = without_torque(system.shells.geometry, gradient)
-    publish_dipoles(job, solution, density)
-    if job.caller.wants_polarizability:
-        publish_polarizability(job, solution)
     return gradient
 
 

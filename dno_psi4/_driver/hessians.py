@@ -53,7 +53,7 @@ def _checked_room(job: Calculation) -> _Room:
         raise NotAnalytic("a solvent")
     if job.system.fitting_shells is None:
         raise NotAnalytic(f"scf_type {job.system.scf_type.lower()}")
-    if (obstacle := job.method.gradient_obstacle()) is not None:
+    if (obstacle := job.method.hessian_obstacle() or job.method.gradient_obstacle()) is not None:
         raise NotAnalytic(obstacle)
     try:
         return _room(job)

@@ -1,7 +1,7 @@
 """What a method is: its pair model, its terms, and its way to their lowest minimum."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
@@ -15,9 +15,9 @@ from .._psi4 import derivatives
 from .._psi4.caller import Caller
 from .._psi4.reference import Reference
 from .._psi4.system import System
-from .._response.z_vector import RelaxedDensity
+from .._response.z_vector import RelaxedDensity, relaxed_density
 from .._search.progress import Minimum, Progress
-from .._theory.energy import Energy
+from .._theory.energy import Energy, Result
 from .._theory.pair_model import PairModel
 from .._theory.state import State
 from . import checkpoint
@@ -62,6 +62,7 @@ class Method(ABC):
     most_pairs: int
     fixed_pairs: int | None = None  # their number, unless they open and close by themselves
     is_variational = True  # Whether the whole energy is minimised, so it needs no Z-vector.
+    holds_relaxed_density = False  # Whether, even so, the wavefunction's density is relaxed.
     has_grid = True
     selects_state = False  # Whether an added functional decides between close states.
 
@@ -103,6 +104,26 @@ class Method(ABC):
     @abstractmethod
     def complete(self, wfn: Any, point: SurfacePoint, problem: Problem, total: float) -> None:
         """Gives the wavefunction what only this method has."""
+
+    def natural_state(self, point: SurfacePoint, solution: State) -> State:
+        """The state that was asked for. That is the solution, unless two states share it."""
+        return solution
+
+    def evaluate(self, problem: Problem, point: SurfacePoint, wfn: Any, forces: bool) -> Result:
+        """The energy at the minimum, with what `relaxed_density` needs if there are `forces`."""
+        return problem.energy.evaluate(point.trial, problem.reference.nuclear_energy, forces)
+
+    def relaxed_density(self, point: SurfacePoint, result: Result) -> RelaxedDensity:
+        """That of the energy, whose response equations may raise NoConvergence."""
+        return relaxed_density(point, result)
+
+    def further_densities(self, result: Result) -> Iterator[tuple[str, RelaxedDensity]]:
+        """Those of any other gradients that the caller wants, with their variables' names."""
+        return iter(())
+
+    def hessian_obstacle(self) -> str | None:
+        """Why a method that `has_hessian` has none for this state."""
+        return None
 
     def gradient_obstacle(self) -> str | None:
         """Why there is no analytic gradient, if there is none."""

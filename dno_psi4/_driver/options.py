@@ -48,7 +48,7 @@ def _choice(*words: str) -> _Parser:
 
 
 def _state(value: Any) -> str:
-    return _choice("ground", "open-singlet")(_word(value).replace("_", "-"))
+    return _choice("ground", "open-singlet", "s0", "s1")(_word(value).replace("_", "-"))
 
 
 def _guess(value: Any) -> Any:
@@ -95,8 +95,9 @@ class Options:
     state: str = _option(
         "ground",
         _state,
-        "ground or open-singlet",
-        "The lowest state, or the singlet with the open shells of the lowest triplet.",
+        "ground, open-singlet, s0 or s1",
+        "The lowest state, the singlet with the open shells of the lowest triplet, or one of the "
+        "two lowest singlets on shared orbitals.",
     )
     pairs: int | str = _option(
         "auto",

@@ -21,9 +21,10 @@ def describe(wfn: Any, point: SurfacePoint, fock: Array, report: Report) -> dict
     """
     orbitals, layout = to_array(wfn.Ca()), point.surface.model.layout
     levels = np.sum(orbitals * (fock @ orbitals), axis=0)
-    occupations = to_array(wfn.occupation_a()) + to_array(wfn.occupation_b())
     active = slice(layout.closed, layout.occupied)
     within = point.occupied.T @ point.surface.overlap @ orbitals[:, active]
+    occupations = 2.0 * (np.arange(len(levels)) < layout.closed)
+    occupations[active] = point.density.occupations @ within**2
     multipliers = np.sum(within * (point.generalized_fock[: layout.occupied] @ within), axis=0)
     levels[active] = multipliers / (2 * occupations[active])
     counts = layout.closed, layout.pairs, layout.open, layout.pairs, len(levels) - layout.occupied

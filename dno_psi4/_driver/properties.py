@@ -62,7 +62,7 @@ def compute(job: Calculation, wanted: list[str]) -> Any:
 
 def energy_and_dipole(job: Calculation, relaxed: bool) -> Any:
     """The wavefunction of an energy call."""
-    relaxed = relaxed and not job.method.is_variational
+    relaxed = relaxed and not (job.method.is_variational or job.method.holds_relaxed_density)
     with job.solve(job.plan(), differentiate=relaxed) as solution:
         density = None
         if relaxed:
@@ -77,6 +77,11 @@ def energy_and_dipole(job: Calculation, relaxed: bool) -> Any:
 
 
 def check_polarizability(job: Calculation) -> None:
+    if job.method.model.averaged:
+        raise ValidationError(
+            f"dno_state {job.options.state} has no analytic polarizability, and no Raman "
+            "activities. Take differences of its dipole in a field, from perturb_h."
+        )
     if not job.method.is_variational:
         raise ValidationError(
             f"{job.name} adds its functional after the minimisation, and has no polarizability. "
@@ -103,7 +108,7 @@ def publish_dipoles(job: Calculation, solution: Solution, density: RelaxedDensit
     """Publishes the ΔNO state's dipole and, given a relaxed density, the method's own."""
     dipole = _dipole(job.system, solution.wfn)
     variables = compat.dipole_variables("DNO", dipole)
-    if job.method.is_variational:
+    if job.method.is_variational or job.method.holds_relaxed_density:
         variables |= compat.dipole_variables(job.name.upper(), dipole)
     elif density is not None:
         relaxation = density.one_electron - wavefunction.density_of(solution.wfn)

@@ -17,7 +17,7 @@ from .._search.progress import Minimum
 from .._theory.state import State
 from .._version import __version__
 
-_EV = 27.211386  # per Eh
+EV = 27.211386  # per Eh
 _BANNER = """
          ---------------------------------------------------------
                                     DNO
@@ -187,10 +187,10 @@ class Report:
         self._section("Frontier Orbitals")
         self.line("    Orbital   Kind         Occupation   Energy [Eh]   Energy [eV]")
         for number, kind, occupation, energy in rows:
-            values = f"{occupation:10.4f}{energy:14.6f}{_EV * energy:14.3f}"
+            values = f"{occupation:10.4f}{energy:14.6f}{EV * energy:14.3f}"
             self.line(f"    {number:7d}   {kind:<13}{values}")
         if gap is not None:
-            self.line(f"\n    HOMO-LUMO gap: {gap:.6f} Eh, or {_EV * gap:.3f} eV")
+            self.line(f"\n    HOMO-LUMO gap: {gap:.6f} Eh, or {EV * gap:.3f} eV")
 
     def spins(
         self,
@@ -223,6 +223,29 @@ class Report:
         )
         if not has_collapsed:
             self.line(_HELD_ANGLE)
+
+    def two_states(
+        self,
+        kinds: Sequence[str],
+        atoms: Sequence[str],
+        energies: Array,
+        weights: Array,
+        dipoles: Array,
+        strength: float,
+    ) -> None:
+        """Lists the pair's two orbitals, and each state with its weight of the open singlet."""
+        self._section("Two Lowest Singlets")
+        self.line(f"    Orbital   {'Atoms (Lowdin share)':<42}Kind")
+        for name, own, kind in zip("ia", atoms, kinds, strict=True):
+            self.line(f"    {name:<10}{own:<41} {kind}")
+        self.line(f"\n    State{'Total Energy':>20}{'Open singlet':>15}{'Dipole [e a0]':>30}")
+        for root, row in enumerate(zip(energies, weights, dipoles.round(4) + 0.0, strict=True)):
+            dipole = "".join(f"{part:10.4f}" for part in row[2])
+            self.line(f"    S{root:<4}{row[0]:20.12f}{row[1]:15.1%}{dipole}")
+        gap = f"{EV * np.ptp(energies):.4f} eV"
+        self.line(
+            f"\n    S0 -> S1: {' -> '.join(kinds)}, {gap}, oscillator strength {strength:.4f}"
+        )
 
     def energies(self, method: str, terms: Mapping[str, float], total: float) -> None:
         self._section("Energetics")

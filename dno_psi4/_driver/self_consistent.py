@@ -1,5 +1,6 @@
 """The methods that minimise a Kohn–Sham functional with open pairs, such as dno-b3lyp."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property, partial
@@ -71,6 +72,7 @@ _OUTDATED = """
 
 class SelfConsistentMethod(Method):
     prunes_grid = has_hessian = True
+    configurations = 1  # whose energies make up the minimised one
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -108,7 +110,8 @@ class SelfConsistentMethod(Method):
 
     def continues(self, state: State) -> bool:
         own = self.model.layout
-        return state.layout.same_electrons(own) and state.layout.held == own.held
+        is_alike = state.layout.held == own.held and state.averaged == self.model.averaged
+        return is_alike and state.layout.same_electrons(own)
 
     def _default_effort(self) -> tuple[int, int]:
         return 1, affordable_transfers(self.model.layout, self.system.shells.functions)
@@ -183,7 +186,7 @@ class SelfConsistentMethod(Method):
             energy,
             _descent(fields, threshold, self.caller.checks),
             ALGORITHMS.newton_steps,
-            partial(self._search, surface, fields, reference.orbitals),
+            partial(self._search, surface, fields, reference.orbitals, threshold),
             lambda point: final.near(point.trial).fock,
             lambda point: final.hamiltonian(point.trial),
         )
@@ -199,8 +202,8 @@ class SelfConsistentMethod(Method):
             terms.append(DispersionTerm("DISPERSION CORRECTION ENERGY", parent.dispersion))
         if (solvation := system.solvation(overlap)) is not None:
             terms.append(solvation)
-        # Each of the three levels may keep its kernel f_xc.
-        integral = partial(SemilocalIntegral, parent.semilocal, system.shells, room=plan.spare // 3)
+        room = plan.spare // (3 * self.configurations)  # Each level may keep its kernel f_xc.
+        integral = partial(SemilocalIntegral, parent.semilocal, system.shells, room=room)
         coarse = integral(self._grids[1])
         single = suits_single_precision(reference.orbitals)
         tabulated = coarse.tabulated() if single and plan.tabulates else coarse
@@ -250,6 +253,7 @@ class SelfConsistentMethod(Method):
         surface: Surface,
         fields: FieldBuilder,
         orbitals: Array,
+        threshold: float,
         origin: Origin,
         descent: Descent,
         limit: int,
@@ -281,7 +285,8 @@ class SelfConsistentMethod(Method):
 
     def check_state(self, state: State, surface: Surface, open_shells: Array) -> None:
         populations, atoms = surface.populations, molecules.atom_names(self.system.molecule)
-        battery.check(self._parent.name, state, populations, self.report)
+        if not self.model.averaged:  # An open singlet is none of the battery's broken pairs.
+            battery.check(self._parent.name, state, populations, self.report)
         diagnostics.check_shared_charge(state, open_shells, populations, atoms)
         diagnostics.check_fractional_charge(state, populations, atoms)
 
@@ -307,17 +312,24 @@ class SelfConsistentMethod(Method):
     def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
         orbitals = Cumulant.of(point.density).with_halves(point.occupied)
         density = replace(density, orbitals=orbitals, orbital_change=np.zeros_like(orbitals))
-        plain, operator = point.surface.integrals, self._parent.operator
-        plain.transform(orbitals)
-        gradient = derivatives.contract(self.system, plain, density)
+        return self._contract(point.surface.integrals, point.surface.terms, density)
+
+    def _contract(self, plain: Integrals, terms: Sequence[Term], density: RelaxedDensity) -> Array:
+        """(atoms, 3): the derivative integrals' gradient, with the terms' exchange operator."""
+        plain.transform(density.orbitals)
+        gradient, operator = (
+            derivatives.contract(self.system, plain, density),
+            self._parent.operator,
+        )
         if not operator.beta:
             return gradient
-        (hybrid,) = (t.integrals for t in point.surface.terms if isinstance(t, HybridRepulsion))
+        (hybrid,) = (term.integrals for term in terms if isinstance(term, HybridRepulsion))
         source = None
         if isinstance(hybrid, FittedHybrid):
             source = hybrid.sources[1]
-            source.transform(orbitals)
-        long_range = replace(density, repulsions=np.asarray(density.long_range_repulsions))
+            source.transform(density.orbitals)
+        weights = np.broadcast_arrays(density.long_range_repulsions, density.long_range_changes)
+        long_range = replace(density, repulsions=weights[0], repulsion_changes=weights[1])
         return gradient + derivatives.two_electron(self.system, source, long_range, operator.omega)
 
 

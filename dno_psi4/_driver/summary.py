@@ -11,6 +11,8 @@ from .._basis.character import shares_in_words
 from .._basis.populations import Populations
 from .._psi4 import compat, molecules, user_warnings, wavefunction
 from .._psi4.solvent import SOLVATION_ENERGIES
+from .report import EV
+from .two_state_report import OSCILLATOR_STRENGTH, STATE_ENERGIES
 
 _WEAK_DELTA = 0.05  # ΔNO opens every bond this far, so only a self-consistent functional's count.
 
@@ -24,6 +26,7 @@ class Summary:
     iterations: int
     pairs: list[str]  # each open pair's atoms and Δ
     unpaired: float  # effectively unpaired electrons
+    excitation: str | None  # from S0 to S1
     warnings: Mapping[str, str]  # by kind
 
     @classmethod
@@ -38,6 +41,7 @@ class Summary:
             int(variables["DNO ITERATIONS"]),
             _open_pairs(wfn),
             variables["DNO UNPAIRED ELECTRONS"],
+            _excitation(wfn),
             warnings,
         )
 
@@ -47,6 +51,8 @@ class Summary:
             rows.append(("Solvation energy", f"{self.solvation:.10f} Eh, which is included"))
         if self.largest_force is not None:
             rows.append(("Largest force", f"{self.largest_force:.1e} Eh/a0"))
+        if self.excitation is not None:
+            rows.append(("S1 - S0", self.excitation))
         rows += [("Open pair", pair) for pair in self.pairs] or [("Open pairs", "none")]
         rows.append(("Unpaired electrons", f"{self.unpaired:.2f}"))
         findings = [text.partition("\n")[0] for text in self.warnings.values()]
@@ -67,12 +73,20 @@ class Summary:
         """Writes one line, and any warning that the `earlier` summaries of the run lack."""
         parts = [] if self.largest_force is None else [f"largest force {self.largest_force:.1e}"]
         parts.append(f"{self.iterations} iteration{'s' * (self.iterations != 1)}")
+        parts += [f"S1 - S0 {self.excitation}"] * bool(self.excitation)
         parts += [f"open pair {pair}" for pair in self.pairs]
         parts += [f"warning: {kind}" for kind in self.warnings]
         compat.write(f"  @{self.method} Final Energy: {self.energy:20.12f}   {'; '.join(parts)}\n")
         for kind, text in self.warnings.items():
             if earlier and all(kind not in each.warnings for each in earlier):
                 user_warnings.write(text)
+
+
+def _excitation(wfn: Any) -> str | None:
+    if not wavefunction.solution_of(wfn).averaged:
+        return None
+    gap = EV * np.ptp(wfn.array_variable(STATE_ENERGIES).np)
+    return f"{gap:.3f} eV (oscillator strength {wfn.variable(OSCILLATOR_STRENGTH):.3f})"
 
 
 def _open_pairs(wfn: Any) -> list[str]:

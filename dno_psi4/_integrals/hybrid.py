@@ -32,6 +32,11 @@ class ExchangeOperator:
     def is_zero(self) -> bool:
         return not (self.alpha or self.beta)
 
+    def scaled(self, coulomb: Array) -> Array:
+        """Roughly what Coulomb integrals become with this operator, whose range may level off."""
+        ceiling = 2 * self.omega / np.sqrt(np.pi)
+        return coulomb * (self.alpha + self.beta * ceiling / np.hypot(ceiling, coulomb))
+
     def couplings(self, classical: Array, cumulant: Array) -> Array:
         """(2, 2, n, n): the weights of (pp|qq) and (pq|pq), with 1/r and with erf(ωr)/r.
 

@@ -244,6 +244,48 @@ class _Hessian:
     arrays: int = 14  # of 3N × K × n, that are held at once
 
 
+@dataclass(frozen=True)
+class _Excitations:
+    holes: int = 5  # the highest closed orbitals that are excited from
+    particles: int = 2  # the lowest virtual orbitals in each hole's field
+    rivals: int = 3  # of both kinds, among which a second pair is looked for
+    attraction: float = 0.35  # a typical Coulomb integral between two valence orbitals
+    exchange: float = 1.5  # what the kernel f_xc leaves of a singlet's 2 (ia|ia)
+
+
+@dataclass(frozen=True)
+class _PairSearch:
+    """The search for the pair of S0 and S1. A mean energy changes by half an excitation energy."""
+
+    # So many excitations are tried, if their estimates lie within this of the lowest. The estimates
+    # lack relaxation, which favours a compact hole by up to 1.5 eV.
+    starts: int = 5
+    estimate_window: float = 0.07
+    closed_amplitude: float = 0.1  # of a start. At zero, no step would open the pair.
+    open_amplitude: float = 0.6
+    perturbation: float = 0.01  # This angle lets a descent pass saddles by.
+    # A descent on the coarse grid ends once a step would gain less, or would stay this far above.
+    least_gain: float = 2e-5
+    window: float = 0.008
+    diradical_gap: float = 0.12  # With S1 − S0 below it, the winner's orbitals are mixed.
+    same_pair: float = 0.5  # the least squared overlap between two spaces that count as one
+    newton_gradient: float = 0.1  # From a steeper point, Newton's steps would not find a saddle.
+    # A warning comes for another pair with a mean this close, or with this share of a mixed state.
+    competing: float = 0.004
+    strong_mixing: float = 0.15
+
+
+@dataclass(frozen=True)
+class _TwoStates:
+    # The residuals of the Z-vectors where no gradient is wanted. They leave about 1e-3 e bohr of
+    # error in a state's dipole, and 0.5% in an oscillator strength.
+    dipole_residual: float = 1e-4
+    transition_residual: float = 3e-4
+    # The angle of a gradient's central differences. VV10's single precision needs so much, and it
+    # leaves about 1e-7 Eh/bohr.
+    step: float = 3e-4
+
+
 CONVERGENCE = _Convergence()
 MEMORY = _Memory()
 COARSE_GRID = _CoarseGrid()
@@ -257,6 +299,9 @@ TRANSFERS = _Transfers()
 SHARING = _Sharing()
 NEARBY = _Nearby()
 HESSIAN = _Hessian()
+EXCITATIONS = _Excitations()
+PAIR_SEARCH = _PairSearch()
+TWO_STATES = _TwoStates()
 # The lowest eigenvalue only has to show its sign, and the coarse grid vouches for a clear one.
 STABILITY = replace(
     DAVIDSON,

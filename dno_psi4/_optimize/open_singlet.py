@@ -10,14 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array
-from .._numerics import linear
-from .._numerics.subspace import NoConvergence
-from .._numerics.trust_region import Iteration, Outcome, until_gradient
+from .._numerics.trust_region import Outcome, until_gradient
 from .._theory.state import State
 from .._theory.term import Level
 from .amplitudes import HALF
 from .descent import Descent, Observer, Recognizer
 from .parameters import OPEN_SINGLET
+from .stationary import nearest_stationary
 from .surface import Surface, SurfacePoint
 
 
@@ -66,7 +65,8 @@ class SingletDescent:
             outcome = self._at_fixed_angle(excited, limit, observe, known)
             if outcome.lowest_eigenvalue is None or self._is_stationary(outcome.point):
                 return outcome
-            if (stationary := self._newton(outcome.point, observe)) is not None:
+            given = outcome.point, self.tolerance, observe, "with the angle"
+            if (stationary := nearest_stationary(*given)) is not None:
                 proof = self._at_fixed_angle(stationary, limit, observe, known)
                 if self._is_stationary(proof.point):
                     return replace(proof, iterations=outcome.iterations + proof.iterations)
@@ -112,23 +112,6 @@ class SingletDescent:
         outcome = self.descent(_on(fixed, point), limit, observe, known)
         whole.responses = fixed.responses
         return replace(outcome, point=_on(whole, outcome.point))
-
-    def _newton(self, point: SurfacePoint, observe: Observer) -> SurfacePoint | None:
-        """The nearby stationary point, whatever its curvature along the angle."""
-        for number in range(1, OPEN_SINGLET.most_newton_steps + 1):
-            tolerance = OPEN_SINGLET.newton_residual * float(np.linalg.norm(point.gradient))
-            try:
-                (step,), _ = linear.solve(point, -point.gradient[None], tolerance)
-            except NoConvergence:
-                return None
-            length = float(abs(step).max())
-            longest = OPEN_SINGLET.longest_newton_step
-            step *= longest / max(length, longest)
-            before, point = point.value, point.moved(step)
-            observe(Iteration(number, point, point.value - before, length, True, "with the angle"))
-            if self._is_stationary(point):
-                return point
-        return None
 
 
 def _on(surface: Surface, point: SurfacePoint) -> SurfacePoint:

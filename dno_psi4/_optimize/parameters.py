@@ -77,16 +77,20 @@ class _OpenSinglet:
     # would hold such states, and a smaller one would let n → π* states collapse.
     ionic_gap: float = 0.08
     trial_angles: int = 4  # over a quarter turn, each for one integral transformation
-    # More or longer Newton steps to the stationary point could reach another state.
-    most_newton_steps: int = 12
-    longest_newton_step: float = 0.2
-    newton_residual: float = 0.01  # relative to the gradient. Less costs more Hessian products.
     # With its pair closed to this amplitude, a state that falls by the first gap is surely excited.
     # Else the lowest singlets are sought, roughly, and all within the second gap, 0.1 eV, count.
     closed_amplitude: float = 0.1
     plain_gap: float = 0.01
     degenerate_gap: float = 0.0037
     level_gradient: float = 1e-3
+
+
+@dataclass(frozen=True)
+class _Stationary:
+    # More or longer Newton steps to a stationary point could reach another state.
+    most_steps: int = 12
+    longest_step: float = 0.2
+    residual: float = 0.01  # relative to the gradient. Less costs more Hessian products.
 
 
 @dataclass(frozen=True)
@@ -118,5 +122,6 @@ PRECONDITIONER = _Preconditioner()
 SINGLE_PRECISION = _SinglePrecision()
 DIAGONALIZATION = _Diagonalization()
 OPEN_SINGLET = _OpenSinglet()
+STATIONARY = _Stationary()
 SCF = _Scf()
 ATOMIC_GUESS = _AtomicGuess()

@@ -155,9 +155,14 @@ class SurfacePoint:
         self.generalized_fock = orbitals.T @ by_orbital  # (M, n): φ_a · ∂E/∂φ_p
         self._by_variable = by_amplitude
         self.free: Mask = ~surface.model.layout.is_held
-        if spin is None:
+        if self._is_bounded:
             self.free = free_variables(surface.model.layout, self.amplitudes, by_amplitude)
         self.gradient = self.to_coordinates(self.generalized_fock, by_amplitude)
+
+    @property
+    def _is_bounded(self) -> bool:
+        """Whether θ = 0 is a bound. With a triplet weight or an open singlet, a pair stays open."""
+        return self.spin is None and not self.surface.model.averaged
 
     def state(self) -> State:
         return self.trial.state(self.spin)
@@ -210,8 +215,7 @@ class SurfacePoint:
         generator, amplitude_change, of_spin = self._unpacked(step)
         orbitals = rotated(self.orbitals, generator, self.occupied.shape[1])
         amplitudes: Array = self.amplitudes + amplitude_change.reshape(self.amplitudes.shape)
-        # A pair with some triplet weight stays open at θ = 0, which is then no bound.
-        signs = 1.0 if self.spin is None else np.copysign(1, amplitudes)
+        signs = 1.0 if self._is_bounded else np.copysign(1, amplitudes)
         amplitudes, crossed = within_bounds(signs * amplitudes, AMPLITUDES.swap_margin)
         spin = self.spin and self.spin.moved(of_spin)
         swapped = self.surface.model.layout.members[crossed]

@@ -32,6 +32,7 @@ class Purpose(NamedTuple):
     force_constants: bool = False  # It is a gradient for a Hessian.
     polarizability: bool = False
     is_brief: bool = False  # It is one of many, and gets one line of output.
+    coupling: bool = False  # It is a gradient near a conical intersection, and needs both states'.
 
 
 _purpose = ContextVar("purpose", default=Purpose())  # noqa: B039 (It is immutable.)
@@ -48,6 +49,7 @@ class Caller:
     takes_hessian: bool = False  # by Psi4's own finite differences
     wants_force_constants: bool = False  # by those, or by `vibrations`
     wants_polarizability: bool = False  # for Raman activities
+    wants_coupling: bool = False  # for `crossing`
     is_brief: bool = False  # Whether this is a later geometry.
     extrapolates: bool = False  # Whether a composite method will ask for the Hartree–Fock energy.
     # The solutions so far in this optimisation or derivative. Each calculation appends its own.
@@ -85,6 +87,7 @@ def read_caller() -> Caller:
         takes_hessian=takes_hessian,
         wants_force_constants=takes_hessian or purpose.force_constants,
         wants_polarizability=purpose.polarizability,
+        wants_coupling=purpose.coupling,
         is_brief=bool(memory.summaries) or purpose.is_brief,
         extrapolates=any(
             _module(frame).endswith("driver_cbs") and frame.f_code.co_name in ("cbs", "compute")

@@ -49,7 +49,7 @@ def build(scf: Any, state: State, virtuals: Array) -> Any:
     # The SCF's own methods, which the Molden writer looks for.
     wfn.occupation_a = lambda: core.Vector.from_array(alpha)
     wfn.occupation_b = lambda: core.Vector.from_array(beta)
-    wfn._dno_state = state
+    wfn._dno_state = wfn._dno_solution = state
     compat.finish_wavefunction(wfn)
     return wfn
 
@@ -131,6 +131,21 @@ def state_of(wfn: Any) -> State:
     return state
 
 
+def solution_of(wfn: Any) -> State:
+    """What a later calculation goes on from. For S0 and S1, that is their shared orbitals."""
+    state_of(wfn)
+    return wfn._dno_solution
+
+
+def keep_excited(wfn: Any, natural: State, density: Array) -> None:
+    """Makes the wavefunction of shared orbitals one state's, with a relaxed density (K, K)."""
+    parts = natural.orbitals.T @ overlap_of(wfn) @ to_array(wfn.Ca())
+    occupations = natural.density.occupations @ parts**2 / 2
+    wfn.occupation_a = wfn.occupation_b = lambda: core.Vector.from_array(occupations)
+    wfn.Da().np[:] = wfn.Db().np[:] = density / 2
+    wfn._dno_state = natural
+
+
 def keep_results(wfn: Any, minimized_energy: float, ionizations: Ionizations | None) -> None:
     """Attaches what is known only at a minimum, and has no variable."""
     wfn._dno_minimized_energy, wfn._dno_ionizations = minimized_energy, ionizations
@@ -192,7 +207,7 @@ def as_guess(wfn: Any) -> State | OrderedOrbitals:
     if not np.isfinite(orbitals).all():
         raise ValidationError("The orbitals given as a guess hold a NaN or an infinity.")
     if is_dno(wfn):
-        state = state_of(wfn)
+        state = solution_of(wfn)
         own = state.orbitals[:, _by_occupation(state)]
         untouched = np.array_equal(orbitals[:, : own.shape[1]], own)
         return state if untouched else OrderedOrbitals(shells, orbitals)

@@ -207,10 +207,7 @@ class Starts:
         )
         up, down = (np.sum(window * (fock @ window), axis=0) for fock in (alpha, beta))
         coulomb, exchange = self.surface.integrals.among(window)
-        operator = self.fields.hybrid.operator
-        # The long-range operator levels off at 2ω/√π, which this formula joins to 1/r.
-        ceiling = 2 * operator.omega / np.sqrt(np.pi)
-        exact = coulomb * (operator.alpha + operator.beta * ceiling / np.hypot(ceiling, coulomb))
+        exact = self.fields.hybrid.operator.scaled(coulomb)
         rest = coulomb - exact
         own = np.add.outer(np.diag(rest), np.diag(rest)) - 2 * rest
         attraction = exact - TRANSFERS.self_repulsion * own

@@ -31,6 +31,7 @@ class PairModel(ABC):
     layout: Layout
     high_spin: HighSpin = HighSpin.PAPER
     self_consistent: ClassVar[bool]  # A stored state records its pair model by this flag.
+    averaged: ClassVar[bool] = False  # Whether the energy is the mean of one pair's two singlets.
 
     @abstractmethod
     def at(self, amplitudes: Array, correlations: Array | None = None) -> "Densities":

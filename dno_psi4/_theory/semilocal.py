@@ -52,6 +52,11 @@ class SemilocalIntegral(CumulantTerm):
     def at(self, level: Level) -> "SemilocalIntegral":
         return self.lower.get(level, self)
 
+    def twin(self) -> "SemilocalIntegral":
+        other = self.of_parent(self._parent)
+        other._for_rough = self._for_rough and self._for_rough.twin()
+        return other
+
     def tabulated(self) -> "SemilocalIntegral":
         """This integral in single precision, from a table. It also serves rough responses."""
         other = self.of_parent(self._parent)

@@ -25,6 +25,7 @@ class State:
     high_spin: HighSpin
     self_consistent: bool = False  # Whether it minimises a Kohn–Sham functional, and not ΔNO.
     spin: SpinFunction | None = None  # Without one, pairs are singlets and open shells parallel.
+    averaged: bool = False  # Whether these are the shared orbitals of S0 and S1, with the pair's θ.
 
     @cached_property
     def density(self) -> DensityMatrices:

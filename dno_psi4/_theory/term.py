@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -115,6 +116,10 @@ class Term(ABC):
     def surrogate(self, trial: Trial) -> "Term":
         """A cheaper term that is good enough to steer steps near the trial state, or itself."""
         return self
+
+    def twin(self) -> "Term":
+        """This term with caches of its own, to be evaluated at a second state side by side."""
+        return copy(self)
 
 
 def total(parts: Iterable[Parts | None]) -> Parts:

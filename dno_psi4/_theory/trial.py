@@ -43,7 +43,7 @@ class Trial:
 
     def state(self, spin: SpinFunction | None = None) -> State:
         """The state, given the spin function of any correlations."""
-        form = self.model.high_spin, self.model.self_consistent, spin
+        form = self.model.high_spin, self.model.self_consistent, spin, self.model.averaged
         return State(self.shells, self.model.layout, self.orbitals, abs(self.amplitudes), *form)
 
     def displaced(self, change: Change, scale: float) -> "Trial":

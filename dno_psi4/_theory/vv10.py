@@ -4,6 +4,7 @@ It depends on the total density alone, so open pairs need nothing new.
 """
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -213,6 +214,9 @@ class TwoGridCorrelation(Term):
 
     def at(self, level: Level) -> Term:
         return self if level is Level.FINE else self.coarse
+
+    def twin(self) -> "TwoGridCorrelation":
+        return TwoGridCorrelation(copy(self.fine), copy(self.coarse), self.overlap)
 
     def evaluate(self, trial: Trial, electronic: bool = False, nuclear: bool = False) -> Evaluation:
         if nuclear:

@@ -58,7 +58,7 @@ class Request:
             )
         options = family_of(method).with_defaults(method, declaration.current(keywords))
         if not isinstance(options.guess, str | State):
-            options = replace(options, guess=wavefunction.state_of(options.guess))
+            options = replace(options, guess=wavefunction.solution_of(options.guess))
         overrides = {key.lower(): value for key, value in keywords.items() if not is_ours(key)}
         passed_on = {key: overrides.pop(key) for key in _PASSED_ON if key in overrides}
         overrides = {key: plain(value) for key, value in overrides.items()}

@@ -38,7 +38,7 @@ def run(
 def _calculate(purpose: Purpose, *job: Any) -> _Result:
     with serving(purpose):
         wfn = portable.calculate(*job)
-    return wfn, wavefunction.state_of(wfn), wavefunction.variables_of(wfn)
+    return wfn, wavefunction.solution_of(wfn), wavefunction.variables_of(wfn)
 
 
 def _for_fork(

@@ -56,7 +56,7 @@ def run(task: Task) -> Solution | Failure:
             wfn = portable.calculate(driver, task.method, task.molecule, task.keywords)
     except Exception as error:  # Whatever it is, the other points go on.
         return Failure.of(error)
-    state = wavefunction.state_of(wfn)
+    state = wavefunction.solution_of(wfn)
     shares = state.pair_shares(Populations(state.shells, wavefunction.overlap_of(wfn)))
     return Solution(
         state.bare(),

@@ -145,7 +145,7 @@ def _with_given_occupation(
         return None
     keywords = request.keywords(None) | {"dno_checkpoint": store and store.search}
     with collecting():  # The gradient at this geometry has the same warnings.
-        return wavefunction.state_of(
+        return wavefunction.solution_of(
             portable.calculate("energy", request.method, molecule, keywords)
         )
 
@@ -163,7 +163,7 @@ def _centre(
         keywords["dno_checkpoint"] = store.search
     wfn = portable.calculate("gradient", request.method, molecule.at(molecule.geometry), keywords)
     if work.centre is None:
-        work.centre = wavefunction.state_of(wfn).bare()
+        work.centre = wavefunction.solution_of(wfn).bare()
         if store is not None:
             store.save(work)
     return wfn
