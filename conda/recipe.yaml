@@ -54,6 +54,7 @@ requirements:
     - dftd3-python >=1.3
     - dftd4-python >=3.7
     - tomli
+    - geometric >=1.1
     - gcp-correction
 
 tests:

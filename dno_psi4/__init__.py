@@ -40,6 +40,7 @@ from ._driver.options import describe as _describe_options
 from ._driver.procedures import register as _register
 from ._errors import DNOWarning
 from ._version import __version__
+from ._workflows.crossing import crossing
 from ._workflows.ladder import spin_ladder
 from ._workflows.scan import scan
 from ._workflows.scan_results import Scan, ScanPoint
@@ -51,6 +52,7 @@ __all__ = [
     "ScanPoint",
     "__version__",
     "active_space",
+    "crossing",
     "dyson_orbitals",
     "ionization_energies",
     "on_top_density",

@@ -15,6 +15,10 @@ except ModuleNotFoundError as error:
     ) from error
 
 ValidationError: type[Exception] = p4util.ValidationError
+_GO_ON = (
+    "Raise dno_maxiter, or go on from the last state: pass this error's `wfn` as dno_guess, or set "
+    "dno_checkpoint."
+)
 
 
 class DNOWarning(UserWarning):
@@ -26,15 +30,13 @@ class DNOWarning(UserWarning):
 class NotConvergedError(p4util.ConvergenceError):  # type: ignore[misc, name-defined]
     """The search failed. `wfn` holds its last state, and can be given as `dno_guess`."""
 
-    def __init__(self, what: str, iteration: int, wfn: Any = None) -> None:
+    def __init__(self, what: str, iteration: int, wfn: Any = None, remedy: str = _GO_ON) -> None:
         super().__init__(what, iteration)
         self.wfn = wfn
-        self._what = what
-        self.message = (
-            f"Could not converge {what} in {iteration} iterations. Raise dno_maxiter, or go on "
-            "from the last state: pass this error's `wfn` as dno_guess, or set dno_checkpoint."
-        )
+        self._what, self._remedy = what, remedy
+        self.message = f"Could not converge {what} in {iteration} iterations. {remedy}"
         self.args = (self.message,)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._what, self.iteration)  # A wavefunction cannot be pickled.
+        # A wavefunction cannot be pickled.
+        return type(self), (self._what, self.iteration, None, self._remedy)

@@ -92,14 +92,13 @@ def transition_kinds(shells: Shells, populations: Populations, pair: Array) -> l
 def _local_symmetry(geometry: Array, bonded: Mask, atom: int) -> Array:
     """(3, 3): the reflection or half turn that changes the sign of the atom's π functions.
 
-    A terminal or linear atom has the plane of its neighbours' bonds, and a tetrahedral one none.
+    A terminal atom has its neighbour's, and a tetrahedral one has none.
     """
-    near = np.arange(len(geometry)) == atom
-    for _ in range(2):
-        near = near | bonded[near].any(axis=0)
-        _, spreads, axes = np.linalg.svd(geometry[near] - geometry[near].mean(axis=0))
-        if (dimensions := int(np.sum(spreads > _BENT * spreads[0]))) > 1:
-            break
+    if bonded[atom].sum() == 1:
+        atom = int(bonded[atom].argmax())
+    near = geometry[[atom, *np.flatnonzero(bonded[atom])]]
+    _, spreads, axes = np.linalg.svd(near - near.mean(axis=0))
+    dimensions = int(np.sum(spreads > _BENT * spreads[0]))
     if dimensions == 0:
         return np.eye(3)
     return axes.T * np.where(np.arange(3) < dimensions, 1, -1) @ axes

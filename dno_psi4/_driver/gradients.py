@@ -18,6 +18,7 @@ from .._response.z_vector import RelaxedDensity
 from . import output
 from .calculation import Calculation, Solution
 from .properties import energy_and_dipole, publish_dipoles, publish_polarizability
+from .response_errors import converging_response
 from .summary import Summary
 
 _BROKEN_SYMMETRY = 1e-4  # Eh/bohr of gradient outside the molecule's point group
@@ -36,6 +37,8 @@ def compute(job: Calculation, keywords: dict[str, Any]) -> Any:
         plan = job.plan(derivatives.memory(job.system, layout, tiles, is_variational))
     except ValidationError:
         obstacle = "this little memory"
+        if job.caller.wants_coupling:
+            raise
     if obstacle is None:
         with job.solve(plan, differentiate=True) as solution:
             wfn, gradient = solution.wfn, analytic(job, plan, solution)
@@ -61,8 +64,9 @@ def publish(job: Calculation, wfn: Any, gradient: Array) -> None:
 
 def analytic(job: Calculation, plan: Plan, solution: Solution) -> Array:
     """(atoms, 3): the gradient of a differentiated solution, whose dipoles are published."""
-    for name, density in job.method.further_densities(solution.energy):
-        wavefunction.publish(solution.wfn, {name: _of_density(job, plan, solution, density)})
+    with converging_response(solution.wfn):
+        for name, density in job.method.further_densities(solution.energy):
+            wavefunction.publish(solution.wfn, {name: _of_density(job, plan, solution, density)})
     density = solution.relaxed_density()
     gradient = _of_density(job, plan, solution, density)
     publish_dipoles(job, solution, density)

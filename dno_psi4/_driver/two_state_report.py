@@ -75,16 +75,13 @@ class PairReport:
             warn("second pair", _OPENS.format(self._named(pair)))
 
     def describe(
-        self,
-        point: SurfacePoint,
-        response: StateResponse,
-        densities: Sequence[Array],
-        transition: Array,
+        self, point: SurfacePoint, response: StateResponse, densities: Sequence[Array]
     ) -> dict[str, Any]:
         """Reports the states, from their density matrices (K, K), and returns their variables."""
         system, energies, interaction = self._system, response.energies, response.interaction
         shift = system.electrons.charge * system.shells.geometry.mean(axis=0)
         dipoles = np.array([system.dipole(density) + shift for density in densities])
+        transition = interaction.transition_density(point.occupied[:, -2:])
         moment = system.dipole(transition) - system.dipole(0 * transition)
         strength = float(2 / 3 * np.ptp(energies) * moment @ moment)
         pair = point.occupied[:, -2:][:, :: 1 if interaction.amplitude**2 <= 0.5 else -1]

@@ -11,10 +11,10 @@ from .._arrays import Array
 from .._errors import ValidationError
 from .._optimize.descent import Descent
 from .._optimize.fields import FieldBuilder
-from .._optimize.kohn_sham_parameters import PAIR_SEARCH
+from .._optimize.kohn_sham_parameters import PAIR_SEARCH, TWO_STATES
 from .._optimize.surface import Surface, SurfacePoint
 from .._psi4 import basis, wavefunction
-from .._response.two_states import Lagrangian, StateResponse, interaction_at, mean_energy_of
+from .._response.two_states import StateResponse, interaction_at, mean_energy_of
 from .._response.z_vector import RelaxedDensity
 from .._search import excitations
 from .._search.guess import OrderedOrbitals, Projector
@@ -33,7 +33,7 @@ from .self_consistent import SelfConsistentMethod
 from .two_state_report import PairReport
 
 ROOTS = ("s0", "s1")
-# For `crossing`: the gradients of the other state, and of the mean plus the coupling.
+# For `crossing`: the gradients of the other state, and of an equal mixture of the two.
 OTHER_GRADIENT, MIXED_GRADIENT = "DNO OTHER STATE GRADIENT", "DNO MIXED STATE GRADIENT"
 
 
@@ -76,6 +76,10 @@ class TwoStateMethod(SelfConsistentMethod):
             )
         if self._parent.adds_vv10:
             raise ValidationError(f"{name} minimises VV10 with the rest. Unset dft_vv10_postscf.")
+
+    def threshold(self, for_forces: bool) -> float:
+        """The steps to a crossing need no more than an energy does."""
+        return super().threshold(for_forces and not self.caller.wants_coupling)
 
     def _default_effort(self) -> tuple[int, int]:
         return 1, PAIR_SEARCH.starts
@@ -163,13 +167,15 @@ class TwoStateMethod(SelfConsistentMethod):
         return interaction_at(point).natural(self._root, solution, point.occupied[:, -2:])
 
     def evaluate(self, problem: Problem, point: SurfacePoint, wfn: Any, forces: bool) -> Result:
+        residual = TWO_STATES.force_residual if forces else TWO_STATES.dipole_residual
+        if self.caller.wants_coupling:
+            residual = TWO_STATES.crossing_residual
         with converging_response(wfn):
-            response = StateResponse(point, forces, forces and self.caller.wants_coupling)
+            response = StateResponse(point, residual)
         densities = [response.density(state) for state in response.states]
         natural = self.natural_state(point, wavefunction.state_of(wfn))
         wavefunction.keep_excited(wfn, natural, densities[self._root])
-        transition = response.density(response.coupling)
-        variables = self._pair_report(point).describe(point, response, densities, transition)
+        variables = self._pair_report(point).describe(point, response, densities)
         wavefunction.publish(wfn, variables)
         energy = float(response.energies[self._root])
         terms = mean_energy_of(point).evaluate(point.trial).variables
@@ -182,9 +188,9 @@ class TwoStateMethod(SelfConsistentMethod):
     def further_densities(self, result: Result) -> Iterator[tuple[str, RelaxedDensity]]:
         assert isinstance(result, _Result)
         if self.caller.wants_coupling:
-            response, (weights, z) = result.response, result.response.coupling
+            response = result.response
             yield OTHER_GRADIENT, response.relaxed_density(response.states[1 - self._root])
-            yield MIXED_GRADIENT, response.relaxed_density(Lagrangian(weights + np.eye(2) / 2, z))
+            yield MIXED_GRADIENT, response.relaxed_density(response.mixture())
 
     def integral_gradient(self, point: SurfacePoint, density: RelaxedDensity) -> Array:
         return self._contract(point.surface.integrals, mean_energy_of(point).terms, density)

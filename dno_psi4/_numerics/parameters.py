@@ -139,6 +139,28 @@ class _Response:
     least_progress: float = 0.7  # If a round leaves more, the true Hessian takes over.
 
 
+@dataclass(frozen=True)
+class _Seam:
+    """The search for a crossing. Lengths are in bohr, but geomeTRIC's trust radii in Å."""
+
+    displacement: float = 0.03  # of each coordinate at the start, which breaks any symmetry
+    # The penalty is about the strength times a gap above the width. A weak one lets the upper
+    # state's own slope choose the crossing, and a stronger one reaches those that lie uphill.
+    strengths: tuple[float, ...] = (1.0, 3.5, 12.0, 40.0)
+    width: float = 0.02
+    far_trust: float = 0.1
+    # Within both of these, the seam's linear model is good enough to steer by.
+    near_gap: float = 0.02
+    near_distance: float = 0.2
+    near_trust: float = 0.06
+    stiffness: float = 0.7  # of the spring, about a bond's. A stiffer one would slow the steps.
+    least_slope: float = 1e-3  # A branching vector with less of the other's length is noise.
+    closed_gap: float = 2e-5
+    # A solution that a fresh search finds this much lower is followed, up to so many in all.
+    lower_solution: float = 1e-4
+    attempts: int = 3
+
+
 ROUNDING = _Rounding()
 TRUST_REGION = _TrustRegion()
 SUBPROBLEM = _Subproblem()
@@ -147,3 +169,4 @@ KRYLOV = KrylovParameters()
 DAVIDSON = DavidsonParameters()
 QUASI_NEWTON = _QuasiNewton()
 RESPONSE = _Response()
+SEAM = _Seam()

@@ -277,10 +277,10 @@ class _PairSearch:
 
 @dataclass(frozen=True)
 class _TwoStates:
-    # The residuals of the Z-vectors where no gradient is wanted. They leave about 1e-3 e bohr of
-    # error in a state's dipole, and 0.5% in an oscillator strength.
+    # The Z-vector's residuals. They leave 3e-4 e bohr in a dipole, and 3e-7 Eh/bohr in a gradient.
     dipole_residual: float = 1e-4
-    transition_residual: float = 3e-4
+    force_residual: float = 5e-7
+    crossing_residual: float = 4e-5  # Its steps end at forces of 3e-4.
     # The angle of a gradient's central differences. VV10's single precision needs so much, and it
     # leaves about 1e-7 Eh/bohr.
     step: float = 3e-4

@@ -1,4 +1,4 @@
-"""The derivatives of S0, of S1 and of their coupling, none of which is stationary.
+"""The derivatives of S0, of S1 and of their mixtures, none of which is stationary.
 
 Each is a weighted sum of the elements of the Hamiltonian between the two configurations. Its
 Z-vector solves H z = −∇, with the Hessian H of the mean energy. The coupling is the pair's own
@@ -20,7 +20,6 @@ from .._theory.one_electron import density_change, density_matrix
 from .._theory.term import Derivatives, NuclearGradient, total
 from .._theory.trial import Change
 from .._theory.two_states import (
-    ROTATION,
     Configuration,
     Interaction,
     MeanEnergy,
@@ -28,13 +27,13 @@ from .._theory.two_states import (
     of_open_singlet,
     rotation_of,
 )
-from .z_vector import TOLERANCE, RelaxedDensity
+from .z_vector import RelaxedDensity
 
 
 class Lagrangian(NamedTuple):
     """Σ weights × Hamiltonian, plus z times the gradient of the mean energy."""
 
-    weights: Array  # (2, 2), symmetric
+    weights: Array  # (2, 2): a state's density matrix over the two configurations
     z: Array  # in the point's coordinates
 
 
@@ -51,31 +50,27 @@ def interaction_at(point: SurfacePoint) -> Interaction:
 class StateResponse:
     """The two states at a stationary point of their mean."""
 
-    def __init__(self, point: SurfacePoint, for_forces: bool, for_coupling: bool) -> None:
-        """It solves for the Z-vectors, roughly unless their nuclear gradients are wanted."""
-        self._point, self.interaction = point, interaction_at(point)
+    def __init__(self, point: SurfacePoint, residual: float) -> None:
+        """It solves for the states' Z-vector, to this residual."""
+        self._point, self._residual, self.interaction = point, residual, interaction_at(point)
         self._configurations = mean_energy_of(point).configurations(point.trial)
-        (lower, upper), rough = self.interaction.vectors, TWO_STATES.dipole_residual
-        weights = np.outer(upper, upper)
-        z = solve(point, -self._gradient(weights)[None], TOLERANCE if for_forces else rough)[0][0]
+        lower, upper = self.interaction.vectors
+        weights, z = self._solved(np.outer(upper, upper))
         self.states = Lagrangian(np.outer(lower, lower), -z), Lagrangian(weights, z)
         # The Lagrangians err only in second order where the mean is not quite stationary.
         corrections = float(z @ point.gradient) * np.array([-1, 1])
         self.energies = np.sort(self.interaction.energies + corrections)
         self.energies += point.surface.nuclear_energy
 
-        # The gap times ⟨S0|∂S1⟩, which includes the turning of the orbitals themselves.
-        weights, (first, second) = symmetric_part(np.outer(lower, upper)), self.interaction.geminals
-        by_angle = 2 * np.vdot(first, ROTATION @ second) * np.ptp(self.energies)
-        along_angle = point.surface.overlap @ rotation_of(point.occupied) / 2
-        right = self._gradient(weights) + by_angle * self._in_coordinates(along_angle, 0.0)
-        residual = TOLERANCE if for_coupling else TWO_STATES.transition_residual
-        self.coupling = Lagrangian(weights, solve(point, -right[None], residual)[0][0])
+    def mixture(self) -> Lagrangian:
+        """That of (S0 + S1)/√2 at fixed coefficients, which has the mean plus the coupling."""
+        vector = self.interaction.vectors.sum(axis=0)
+        return self._solved(np.outer(vector, vector) / 2)
 
-    def _gradient(self, weights: Array) -> Array:
-        """The gradient of Σ weights × Hamiltonian, without its share of the mean's."""
+    def _solved(self, weights: Array) -> Lagrangian:
         of_difference, of_coupling = self._gradients
-        return (weights[0, 0] - weights[1, 1]) * of_difference + 2 * weights[0, 1] * of_coupling
+        gradient = (weights[0, 0] - weights[1, 1]) * of_difference + 2 * weights[0, 1] * of_coupling
+        return Lagrangian(weights, solve(self._point, -gradient[None], self._residual)[0][0])
 
     @cached_property
     def _gradients(self) -> tuple[Array, Array]:
@@ -105,7 +100,7 @@ class StateResponse:
         yield opened, float(of.weights[1, 1]), of_open_singlet(along_z)
 
     def density(self, of: Lagrangian) -> Array:
-        """(K, K): the derivative by the core Hamiltonian, or a transition's density matrix."""
+        """(K, K): the relaxed density matrix, which is the derivative by the core Hamiltonian."""
         return np.add(
             *(
                 weight * density_matrix(trial) + density_change(trial, change) / 2
@@ -114,10 +109,7 @@ class StateResponse:
         )
 
     def relaxed_density(self, of: Lagrangian) -> RelaxedDensity:
-        """What a nuclear gradient needs, over the orbitals and then the pair's halves.
-
-        The weights must have a trace of one, since the nuclei's own terms count once.
-        """
+        """What a nuclear gradient needs, over the orbitals and then the pair's halves."""
         orbitals, n = self._point.orbitals, self._point.occupied.shape[1]
         sums, weighted = [], np.zeros((len(orbitals),) * 2)
         columns, of_changes = np.zeros((2, len(orbitals), n + 2)), np.zeros((2, 2, n + 2, n + 2))
@@ -150,7 +142,9 @@ class StateResponse:
     ) -> list[tuple[Derivatives, NuclearGradient]]:
         """A configuration's derivatives, and their changes. Two evaluations give both."""
         angles = self._point.orbitals.T @ self._point.surface.overlap @ change.orbitals
-        step = TWO_STATES.step / max(float(np.linalg.norm(np.append(angles, change.variables))), 1e-3)
+        step = TWO_STATES.step / max(
+            float(np.linalg.norm(np.append(angles, change.variables))), 1e-3
+        )
         ahead, behind = (
             configuration._replace(trial=configuration.trial.displaced(change, by)).evaluate(True)
             for by in (step, -step)

@@ -17,7 +17,7 @@ from .._theory.energy import Result
 from .._theory.term import total
 from .._theory.trial import Change
 
-TOLERANCE = 2e-7  # of the residual; it leaves errors below 1e-6 Eh/bohr
+_TOLERANCE = 2e-7  # of the residual; it leaves errors below 1e-6 Eh/bohr
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class RelaxedDensity:
     energy_weighted: Array  # (K, K): the gradient has −Σ energy_weighted ∂S
     explicit_gradient: Array | float  # (atoms, 3)
     long_range_repulsions: Array | float = 0.0  # as `repulsions`, with erf(ωr)/r
-    long_range_changes: Array | float = 0.0
+    long_range_changes: Array | float = 0.0  # as `repulsion_changes`, likewise
 
     @property
     def is_relaxed(self) -> bool:
@@ -76,7 +76,7 @@ def relaxed_density(point: SurfacePoint, result: Result) -> RelaxedDensity:
     if result.added is not None:
         added_fock = orbitals.T @ result.added.orbitals
         right = -point.to_coordinates(added_fock, result.added.variables)
-        (z,), _ = solve(point, right[None], TOLERANCE)
+        (z,), _ = solve(point, right[None], _TOLERANCE)
         generator, amplitude_change = point.from_coordinates(z)
         change = orbitals @ generator[:, : occupied.shape[1]]
         along_z = Change(change, amplitude_change)

@@ -20,7 +20,7 @@ from .trial import Change, Trial
 
 _ROOT = np.sqrt(0.5)
 _HALVES = np.array([[_ROOT, _ROOT], [_ROOT, -_ROOT]])
-ROTATION = np.array([[0.0, -1.0], [1.0, 0.0]])  # generates i + κa and a − κi
+_ROTATION = np.array([[0.0, -1.0], [1.0, 0.0]])  # generates i + κa and a − κi
 
 
 class AveragedModel(SelfConsistentModel):
@@ -39,7 +39,7 @@ def in_halves(columns: Array) -> Array:
 
 def rotation_of(columns: Array) -> Array:
     """(·, n): the derivative of the columns (·, n) by κ."""
-    return np.hstack([np.zeros_like(columns[:, :-2]), columns[:, -2:] @ ROTATION])
+    return np.hstack([np.zeros_like(columns[:, :-2]), columns[:, -2:] @ _ROTATION])
 
 
 def of_open_singlet(change: Change) -> Change:
@@ -136,6 +136,10 @@ class Interaction:
         """(2, 2, 2): each state's two-electron function, as the coefficients of ii, ia, ai, aa."""
         own = np.diag([np.sqrt(1 - self.amplitude**2), -abs(self.amplitude)])
         return np.tensordot(self.vectors, [own, _ROOT * (1 - np.eye(2))], 1)
+
+    def transition_density(self, pair: Array) -> Array:
+        """(K, K): the transition density matrix from S0 to S1, for the pair's orbitals (K, 2)."""
+        return 2 * pair @ np.matmul(*self.geminals) @ pair.T
 
     def natural(self, root: int, shared: State, pair: Array) -> State:
         """One state in its natural orbitals, where it is a plain pair. `pair` (K, 2) is i and a."""

@@ -71,8 +71,13 @@ class Request:
             overrides["basis"] = basis
         return cls(method, options, parent.own_basis(method, passed_on) | overrides, passed_on)
 
-    def check(self, molecule: portable.Molecule, responds: bool = False) -> Species:
-        """Raises what energy() would before its heavy work, or with `responds` properties()."""
+    def check(
+        self, molecule: portable.Molecule, responds: bool = False, couples: bool = False
+    ) -> Species:
+        """Raises what energy() would before its heavy work, or with `responds` properties().
+
+        With `couples`, the gradient must be analytic, as that of a coupling is.
+        """
         with internals.parsing_each_basis_once():
             system = System({"molecule": molecule.build(), **self.passed_on})
         calculation = Calculation(self.method, system, replace(self.options, checkpoint=None))
@@ -80,6 +85,11 @@ class Request:
         if responds:
             check_polarizability(calculation)
         method = calculation.method
+        if couples and (obstacle := method.gradient_obstacle()) is not None:
+            raise ValidationError(
+                f"A conical intersection needs analytic gradients, and there are none with "
+                f"{obstacle}. Find it without that, and compute the energies there."
+            )
         is_analytic = derivatives.obstacle(system) is None and not system.basis.has_ECP()
         history = is_analytic, was_wrong_at_revision_0(method)
         return Species(
