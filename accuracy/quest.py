@@ -28,10 +28,10 @@ def _lowest_triplets(clone: Path) -> Iterator[tuple[str, dict[str, Any]]]:
             yield path.stem.lower(), min(triplets, key=lambda state: state[_ENERGY])
 
 
-def lowest(clone: Path, name: str, spin: int) -> float:
-    """The molecule's lowest excitation to a state of this multiplicity, in eV."""
+def lowest(clone: Path, name: str, spin: int, kinds: str = "VRM") -> float:
+    """The lowest excitation in eV, among valence, Rydberg and mixed states of a multiplicity."""
     states = json.loads((clone / f"data/json/MAIN/{name}.json").read_text(encoding="utf-8"))
-    return min(state[_ENERGY] for state in states if _is_absorption(state, spin))
+    return min(s[_ENERGY] for s in states if _is_absorption(s, spin) and s["V/R"] in kinds)
 
 
 def atoms(clone: Path, name: str) -> str:

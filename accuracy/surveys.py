@@ -13,7 +13,7 @@ import psi4
 import dno_psi4
 from benchmarks.harness import table
 
-from . import failures, parents, quest, spins
+from . import excited, failures, parents, quest, spins
 from .compute import FITTED, RECOMMENDED, start_psi4
 from .sets import KCAL_PER_MOL, WAVENUMBERS, mean_absolute
 
@@ -166,6 +166,11 @@ def _couplings(_: None, basis: str, memory: int, executor: Executor) -> str:
 SURVEYS = {
     "singlets": Survey(quest.REPOSITORY, partial(_singlets, FITTED)),
     "singlets-b3lyp": Survey(quest.REPOSITORY, partial(_singlets, RECOMMENDED)),
+    "verticals": Survey(quest.REPOSITORY, excited.verticals),
+    "verticals-tddft": Survey(quest.REPOSITORY, excited.verticals_by_tddft),
+    "excited-structures": Survey(quest.REPOSITORY, excited.structures),
+    "intersections": Survey(None, excited.intersections),
+    "spin-crossings": Survey(None, excited.spin_crossings),
     "ionization": Survey("setten/GW100", _ionization),
     "couplings": Survey(None, _couplings),
     "lower-spins": Survey(None, spins.atoms),

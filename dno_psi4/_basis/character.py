@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._arrays import Array, Mask
 from .fragments import bonds
@@ -70,6 +71,8 @@ def _symmetries(shells: Shells, overlap: Array, orbitals: Array) -> list[str]:
 def transition_kinds(shells: Shells, populations: Populations, pair: Array) -> list[str]:
     """Names the orbitals (K, 2) that an electron leaves and enters, as "n" and "pi*"."""
     numbers, bonded = shells.atomic_numbers, bonds(shells.atomic_numbers, shells.geometry)
+    nearest = np.argsort(cdist(shells.geometry, shells.geometry))[:, :2][:, -1]
+    bonded[range(len(numbers)), nearest] = True  # A broken bond still has its axis.
     local, shares = populations.root @ pair, populations.by_atom(pair)
     pi = np.zeros(2)
     for atom in np.flatnonzero(shares.max(axis=1) > _SHOWN_SHARE / 4).tolist():

@@ -149,9 +149,12 @@ class _Seam:
     strengths: tuple[float, ...] = (1.0, 3.5, 12.0, 40.0)
     width: float = 0.02
     far_trust: float = 0.1
+    most_cost: float = 0.15  # At its minimum, strength × gap is the least cost of closing the gap.
+    pyramid: float = 1.1  # the height that takes twisted ethylene's S1 over its barrier
     # Within both of these, the seam's linear model is good enough to steer by.
     near_gap: float = 0.02
     near_distance: float = 0.2
+    leaving: float = 3.0  # Beyond this multiple of either, the penalty takes over again.
     near_trust: float = 0.06
     stiffness: float = 0.7  # of the spring, about a bond's. A stiffer one would slow the steps.
     least_slope: float = 1e-3  # A branching vector with less of the other's length is noise.

@@ -1,4 +1,4 @@
-"""Functions of the nuclei whose minima lie near and on the seam where two states cross."""
+"""The forces that lead the nuclei to the seam where two states cross, and down along it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,13 +51,10 @@ class TwoSurfaces:
         slope = strength * (1 - (width / (gap + width)) ** 2)
         return float(value), self.gradients.mean(axis=0) + slope * by_gap
 
-    def projected(self) -> tuple[float, Array]:
-        """The mean energy on the nearby seam, with a spring that pulls towards it.
+    def projected(self) -> tuple[None, Array]:
+        """The mean's gradient along the seam, with a spring towards it (Bearpark et al., 1994).
 
-        The second result is the projected gradient of Bearpark, Robb and Schlegel (1994), which is
-        that function's own on the seam. It vanishes only at a stationary point of the seam.
+        It vanishes only at a stationary point of the seam. Off the seam it is no function's.
         """
-        mean, offset = self.gradients.mean(axis=0), self.offset
-        value = self.energies.mean() - mean @ offset + SEAM.stiffness * offset @ offset / 2
-        along_seam = mean - self._inverse @ (self._branching @ mean)
-        return float(value), along_seam + SEAM.stiffness * offset
+        mean = self.gradients.mean(axis=0)
+        return None, mean - self._inverse @ (self._branching @ mean) + SEAM.stiffness * self.offset

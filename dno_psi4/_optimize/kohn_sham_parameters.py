@@ -250,6 +250,7 @@ class _Excitations:
     particles: int = 2  # the lowest virtual orbitals in each hole's field
     rivals: int = 3  # of both kinds, among which a second pair is looked for
     attraction: float = 0.35  # a typical Coulomb integral between two valence orbitals
+    valence_bias: float = 0.4  # This much more of it puts valence orbitals below Rydberg ones.
     exchange: float = 1.5  # what the kernel f_xc leaves of a singlet's 2 (ia|ia)
 
 
@@ -261,8 +262,9 @@ class _PairSearch:
     # lack relaxation, which favours a compact hole by up to 1.5 eV.
     starts: int = 5
     estimate_window: float = 0.07
-    closed_amplitude: float = 0.1  # of a start. At zero, no step would open the pair.
+    closed_amplitude: float = 0.1  # of a start, as are the next two
     open_amplitude: float = 0.6
+    least_amplitude: float = 0.03  # Zero is always stationary, so no step would open the pair.
     perturbation: float = 0.01  # This angle lets a descent pass saddles by.
     # A descent on the coarse grid ends once a step would gain less, or would stay this far above.
     least_gain: float = 2e-5

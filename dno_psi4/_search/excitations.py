@@ -56,7 +56,7 @@ def strongest_mixing(
 def _particles(point: SurfacePoint, fields: FieldBuilder, hole: Array, count: int) -> Array:
     """(K, ·): the lowest virtual orbitals in the field of a hole (K,), which binds valence ones."""
     virtuals, typical = point.orbitals[:, point.occupied.shape[1] :], EXCITATIONS.attraction
-    share = fields.hybrid.operator.scaled(np.array(typical)) / typical
+    share = fields.hybrid.operator.scaled(np.array(typical)) / typical + EXCITATIONS.valence_bias
     matrix = fields.at(point.trial).fock - share * fields.hybrid.matrices(hole[:, None])[0]
     return virtuals @ lowest_modes(virtuals.T @ matrix @ virtuals, count)[1]
 

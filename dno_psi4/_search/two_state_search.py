@@ -25,7 +25,7 @@ from .._response.two_states import interaction_at
 from .._theory.state import State
 from .._theory.term import Level
 from .._theory.two_states import AveragedModel, MeanEnergy, in_halves
-from . import excitations, opening
+from . import excitations
 from .nearby import Checks
 from .randomness import Randomness
 from .search import Listener, SearchFailedError
@@ -56,6 +56,7 @@ class PairSearch:
     def point(self, orbitals: Array, amplitude: float, is_fine: bool = False) -> SurfacePoint:
         """The point whose orbitals (K, M) are the closed ones, the pair's two, and the rest."""
         surface = self._surface if is_fine else self._coarse
+        amplitude = max(abs(amplitude), PAIR_SEARCH.least_amplitude)
         return SurfacePoint(surface, orbitals, np.full((1, 1), amplitude))
 
     def starts(self, orbitals: Array, most: int, window: float) -> Iterator[Start]:
@@ -207,7 +208,7 @@ class PairSearch:
 
     def rival(self, point: SurfacePoint) -> tuple[float, Array] | None:
         """The lowest other pair (K, 2) that was reached, after its mean's height above this one."""
-        own = (self._best or point).value
+        own = min((v for v, p in self._ends if self._has_pair(point, p)), default=point.value)
         others = [(value - own, p) for value, p in self._ends if not self._has_pair(point, p)]
         return min(others, key=lambda each: each[0], default=None)
 
@@ -216,10 +217,10 @@ class PairSearch:
         return SurfacePoint(self.ground.at(Level.SEARCH), point.orbitals, abs(point.amplitudes))
 
     def opening_pair(self, own: SurfacePoint, checks: Checks) -> Array | None:
-        """(K, 2): any other pair that would open in the pair's `own` configuration."""
+        """(K, 2): any other pair that would open in the ground state, or beside a broken `own`."""
         pair, point, valence = own.occupied[:, -2:], own, self.valence - 1
         if own.deltas[0] < TRANSFERS.broken_delta:  # The other may want the same vacant.
-            point, valence = opening.closed(own, np.ones(1, bool)), self.valence
+            point, valence = self._closed_shell(own.orbitals), self.valence
         found = self._slopes(point, max(valence, 0), checks)
         inside = np.sum((pair.T @ self.ground.overlap @ found.strong) ** 2, axis=0)
         for index in np.flatnonzero((found.slopes < OPENING.opens) & (inside < 0.5)):

@@ -8,8 +8,9 @@ from typing import Any
 
 from .._arrays import Array
 
-# Maps a geometry (atoms, 3) to a value and a gradient (3 atoms,), or to None, which ends the steps.
-Objective = Callable[[Array], tuple[float, Array] | None]
+# A value and its gradient (3 atoms,). Without a value, the work along the steps stands in for it.
+Slope = tuple[float | None, Array]
+Objective = Callable[[Array], Slope | None]  # of a geometry (atoms, 3). None ends the steps.
 
 _UNLIMITED = 10**6  # steps. The objective counts them.
 
@@ -27,11 +28,18 @@ def relax(
     """
     import geometric  # It takes a second, which most runs can spare.
 
+    path: list[tuple[Array, Array, float]] = []  # each geometry, gradient and value
+
     class Engine(geometric.engine.Engine):  # type: ignore[misc, name-defined]
         def calc_new(self, coordinates: Array, directory: str) -> dict[str, Any]:
             if (found := objective(coordinates.reshape(-1, 3))) is None:
                 raise _Ended
-            return {"energy": found[0], "gradient": found[1]}
+            value, gradient = found
+            if value is None:
+                before, slope, value = path[-1] if path else (coordinates, gradient, 0.0)
+                value += float((slope + gradient) @ (coordinates - before)) / 2
+            path.append((coordinates.copy(), gradient, value))
+            return {"energy": value, "gradient": gradient}
 
     molecule = geometric.molecule.Molecule()
     molecule.elem, molecule.xyzs = list(symbols), [geometry * geometric.nifty.bohr2ang]
