@@ -30,6 +30,7 @@ _PARTS = {
     "hessians": whole_jobs.hessians,
     "hessian-growth": scaling.hessians,
     "minima": whole_jobs.minima,
+    "excited": whole_jobs.excited_states,
     "metals": whole_jobs.metals,
     "solvent": self_consistent.solvent,
     "routes": self_consistent.routes,

@@ -41,6 +41,26 @@ def dno(geometry: str, basis: str, method: str = "dno-cs", driver: str = "energy
     return psi4.variable(f"{method.upper()} TOTAL ENERGY")
 
 
+def excited(geometry: str, basis: str, method: str) -> list[float]:
+    """The wall times of the ground state, of S1 and its gradient, and of both a step further."""
+    psi4, times = start_psi4(geometry + "\nsymmetry c1", basis), []
+
+    def timed(driver: Any, **keywords: Any) -> Any:
+        start = time.perf_counter()
+        wfn = driver(method, return_wfn=True, **keywords)[1]
+        times.append(time.perf_counter() - start)
+        return wfn
+
+    timed(psi4.energy)
+    _, wfn = (timed(driver, dno_state="s1") for driver in (psi4.energy, psi4.gradient))
+    molecule = psi4.core.get_active_molecule()
+    step = 0.02 * np.random.default_rng(0).standard_normal((molecule.natom(), 3))
+    molecule.set_geometry(psi4.core.Matrix.from_array(molecule.geometry().np + step))
+    for driver in (psi4.energy, psi4.gradient):
+        timed(driver, dno_state="s1", dno_guess=wfn)
+    return times
+
+
 def in_water(geometry: str, basis: str, method: str, driver: str = "energy") -> None:
     """By ddX with its defaults, for one of our methods or of Psi4's."""
     psi4 = start_psi4(geometry, basis)

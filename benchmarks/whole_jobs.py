@@ -67,6 +67,21 @@ def minima() -> str:
     return table(["molecule", "ours (s)", "PySCF (s)", "ratio", "energies (Eh)"], rows)
 
 
+def excited_states() -> str:
+    """S1 beside the ground state, and its gradient beside its energy, with and without a search."""
+    rows = []
+    for name, geometry, method in (
+        ("naphthalene", acene(2), "dno-bhandhlyp"),
+        ("caffeine", CAFFEINE, "dno-bhandhlyp"),
+        ("benzene", BENZENE, "dno-wb97m-v"),
+    ):
+        ground, *times = measure(programs.excited, geometry, _BASIS, method).value
+        ratios = times[0] / ground, times[1] / times[0], times[3] / times[2]
+        rows.append(_told(f"{name}, {method}", f"{times[0]:.0f}", *(f"{r:.1f}" for r in ratios)))
+    header = ["S1 (s)", "over the ground state", "gradient over energy", "the same from a guess"]
+    return table(["molecule", *header], rows)
+
+
 def metals() -> str:
     """The search for a metal's state, beside a simpler one by the same method."""
 

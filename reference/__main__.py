@@ -12,11 +12,12 @@ from pyscf import gto
 from .correlation import correlation
 from .self_consistent import lowest
 from .solver import Solver
+from .two_states import singlets
 
 _DATA = Path(__file__).parents[1] / "tests" / "data"
 _FILES = [
     _DATA / f"{name}.json"
-    for name in ("reference_energies", "lowest_minima", "self_consistent_energies")
+    for name in ("reference_energies", "lowest_minima", "self_consistent_energies", "two_states")
 ]
 _RANDOM_STARTS = 4  # unless a case names more
 _AGREEMENT = 1e-6  # Eh
@@ -31,6 +32,9 @@ def compute(case: dict[str, Any]) -> dict[str, Any]:
         spin=case["multiplicity"] - 1,
         verbose=0,
     )
+    if "s1" in case:
+        lower, upper = singlets(molecule, case["functional"]).round(7).tolist()
+        return {"s0": lower, "s1": upper}
     if "functional" in case:
         counts = len(case["weak_occupations"]), case.get("open_shells", molecule.spin)
         energy, weak = lowest(molecule, case["functional"], *counts)

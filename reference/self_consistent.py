@@ -12,7 +12,7 @@ from pyscf import df, dft
 
 from .spins import SpinSpace, cumulant
 
-_FITTING, _GRID_LEVEL = "def2-universal-jkfit", 5
+_FITTING, GRID_LEVEL = "def2-universal-jkfit", 5
 _STARTS = 4
 
 
@@ -37,7 +37,9 @@ def _semilocal(xc: str, total: np.ndarray, spin: np.ndarray, pi: np.ndarray) -> 
     return e + y * bound * (full - bare), by_total, by_spin, by_pi
 
 
-class _Energy:
+class Energy:
+    """The functional on one molecule's integrals, and on a grid of PySCF's level."""
+
     def __init__(self, molecule: Any, xc: str, level: int) -> None:
         self.molecule, self.xc = molecule, xc
         self.core = molecule.intor("int1e_kin") + molecule.intor("int1e_nuc")
@@ -105,15 +107,17 @@ class _Energy:
         return energy + volumes @ e, by_c, np.array(by_angle), np.reshape(by_spins, (n, n))
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
+    """All that is minimised."""
+
     orbitals: np.ndarray
     angles: np.ndarray
     vector: np.ndarray  # the spin function
 
 
-def _minimize(
-    energy: _Energy, space: SpinSpace, start: _Point, levels: np.ndarray
-) -> tuple[float, _Point]:
+def minimize(
+    energy: Energy, space: SpinSpace, start: Point, levels: np.ndarray, tolerance: float = 2e-5
+) -> tuple[float, Point]:
     """By SciPy's BFGS over C exp(Y), with Y scaled by the gaps between rough levels (M,)."""
     size, n = len(levels), (energy.molecule.nelectron + len(space.operators)) // 2
     a, p = (index[np.tril_indices(size, -1)[1] < n] for index in np.tril_indices(size, -1))
@@ -137,10 +141,10 @@ def _minimize(
         by_vector -= vector * (vector @ by_vector) / (vector @ vector)
         return value, scale * np.r_[by_y[a, p] - by_y[p, a], by_angle, by_vector]
 
-    found = scipy.optimize.minimize(evaluate, 0 * scale, jac=True, method="BFGS", tol=2e-5)
+    found = scipy.optimize.minimize(evaluate, 0 * scale, jac=True, method="BFGS", tol=tolerance)
     generator, angles, vector = unpacked(found.x)
     orbitals = start.orbitals @ scipy.linalg.expm(generator)
-    return float(found.fun), _Point(orbitals, angles, vector / np.linalg.norm(vector))
+    return float(found.fun), Point(orbitals, angles, vector / np.linalg.norm(vector))
 
 
 def lowest(molecule: Any, xc: str, pairs: int, open_shells: int) -> tuple[float, np.ndarray]:
@@ -153,15 +157,15 @@ def lowest(molecule: Any, xc: str, pairs: int, open_shells: int) -> tuple[float,
     scf, space = high_spin.ROHF().run(), SpinSpace(high_spin.spin, molecule.spin)
     order = np.argsort(-scf.mo_occ, kind="stable")
     levels, window = scf.mo_energy[order], slice(*high_spin.nelec[::-1])
-    rough, random, found = _Energy(molecule, xc, 0), np.random.default_rng(0), []
+    rough, random, found = Energy(molecule, xc, 0), np.random.default_rng(0), []
     for _ in range(_STARTS):
         orbitals = scf.mo_coeff[:, order]
         mixing = np.linalg.qr(random.standard_normal((high_spin.spin,) * 2))[0]
         orbitals[:, window] = orbitals[:, window] @ mixing
         vector = random.standard_normal(space.operators.shape[-1])
-        start = _Point(orbitals, np.full(pairs, 1.3), vector / np.linalg.norm(vector))
-        found.append(_minimize(rough, space, start, levels))
+        start = Point(orbitals, np.full(pairs, 1.3), vector / np.linalg.norm(vector))
+        found.append(minimize(rough, space, start, levels))
     best = min(found, key=lambda each: each[0])[1]
-    value, (_, angles, vector) = _minimize(_Energy(molecule, xc, _GRID_LEVEL), space, best, levels)
+    value, (_, angles, vector) = minimize(Energy(molecule, xc, GRID_LEVEL), space, best, levels)
     occupations = cumulant(angles, space.operators @ vector @ vector)[0][open_shells:]
     return value, np.sort(occupations)[:pairs][::-1]

@@ -32,6 +32,7 @@ FIXED = "\nsymmetry c1\nno_com\nno_reorient"
 WATER = "O 0 0 0.1173\nH 0 0.7572 -0.4692\nH 0 -0.7572 -0.4692"
 BENT_WATER = "O 0 0 0.1\nH 0 0.2 1.1\nH 1 0.1 -0.3"  # no symmetry but its plane
 METHYLENE = "0 3\nC 0 0 0.1\nH 0 0.2 1.2\nH 1 0.1 -0.5"
+FORMALDEHYDE = "C\nO 1 1.208\nH 1 1.101 2 121.8\nH 1 1.101 2 121.8 3 180"
 NITROGEN = "N 0 0 0\nN 0 0 1.098"
 BENZENE = "\n".join(
     f"{element} {radius * np.cos(angle):.10f} {radius * np.sin(angle):.10f} 0"
@@ -55,12 +56,23 @@ def rectangle(radius, degrees=90):
     return "\n".join(f"H {a * x:.10f} {b * y:.10f} 0" for a in (1, -1) for b in (1, -1))
 
 
+def ethylene(degrees):
+    x, y = 0.92 * np.cos(np.radians(degrees)), 0.92 * np.sin(np.radians(degrees))
+    fixed = "C 0 0 0\nC 0 0 1.34\nH 0.92 0 -0.56\nH -0.92 0 -0.56"
+    return fixed + "".join(f"\nH {side * x:.10f} {side * y:.10f} 1.9" for side in (1, -1))
+
+
 def energy(method, geometry, **keywords):
     return psi4.energy(method, molecule=psi4.geometry(geometry), **keywords)
 
 
 def wavefunction(method, geometry, **keywords):
     return energy(method, geometry, return_wfn=True, **keywords)[1]
+
+
+def singlets():
+    """(2,): the energies of the last S0 and S1."""
+    return np.array(psi4.variable("DNO STATE ENERGIES")).ravel()
 
 
 def dipole(label):

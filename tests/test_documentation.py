@@ -47,7 +47,7 @@ def test_a_docstring_has_the_arguments_the_result_and_the_errors(function):
 
 @pytest.mark.parametrize("documented", [dno_psi4, DNO, *FUNCTIONS], ids=name_of)
 def test_its_example_runs(documented):
-    if "spin" in name_of(documented).lower() and not MODERN:
+    if re.search("spin|crossing", name_of(documented).lower()) and not MODERN:
         pytest.skip("It needs Psi4 1.9 or later.")
     example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, None)
     result = doctest.DocTestRunner().run(example)

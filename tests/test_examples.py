@@ -1,6 +1,7 @@
 """Every example runs as a user would run it, and gives its result."""
 
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -55,14 +56,21 @@ RESULTS = {
     ),
     "18": (["HOMO -7.62 eV, LUMO -1.13 eV", "n → π*: 3.87 eV"], "18_spectrum.molden"),
     "19": (["wb97m-v/6-31+g: 0.125", "b3lyp-d4/6-31+g: 0.053", "r2scan-3c: 0.036"], ""),
+    "20": (
+        [
+            "Absorption: 8.23 eV, oscillator strength 0.78",
+            "Crossing: 5.56 eV, with a C–C bond of 1.39 Å",
+            "Gap at 0.05 bohr: 0.26 eV, and 0.26 on the cone",
+        ],
+        "20_orbitals.png 20_cone.png",
+    ),
 }
 
 
 def case(path):
     text = path.read_text(encoding="utf-8")
-    marks = [needs_modern_psi4] * ("dno-b3lyp" in text or "dno-pbe0" in text) + [needs_ddx] * (
-        "ddx" in text
-    )
+    marks = [needs_modern_psi4] * bool(re.search("dno-(b3lyp|pbe0|bhandhlyp)", text))
+    marks += [needs_ddx] * ("ddx" in text)
     return pytest.param(path, marks=marks, id=path.name)
 
 

@@ -144,6 +144,7 @@ def select_dno_hessian(name: str, probe: bool = False, **keywords: Any) -> Any:
     """Where the Hessian is not analytic, Psi4 is called again for its differences of gradients."""
     if probe:
         return select_dno_gradient(name, probe)
+    basis = core.get_global_option("BASIS")  # That of "method/basis" is undone by the exception.
     try:
         return _run(name, keywords, lambda job: hessians.compute(job, keywords))
     except hessians.NotAnalytic as obstacle:
@@ -153,4 +154,5 @@ def select_dno_hessian(name: str, probe: bool = False, **keywords: Any) -> Any:
     irrep = keywords.get("findif_irrep", -1)
     given = {k: v for k, v in keywords.items() if not k.startswith(("findif_", "ref_gradient"))}
     given |= {"dertype": 1, "return_wfn": True, "irrep": irrep + 1 if irrep >= 0 else -1}
-    return psi4.hessian(name, **given)[1]
+    with temporarily(basis=basis):
+        return psi4.hessian(name, **given)[1]

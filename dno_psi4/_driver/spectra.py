@@ -15,7 +15,7 @@ _NEEDS_FUNCTIONAL = (
 )
 _NOT_CLOSED = (
     "TDDFT does not hold for this state, which has {}. Give dno_psi4.active_space(wfn) to Psi4's "
-    "casscf or fci for its excited states. dno_state open-singlet gives an n → π* singlet, and "
+    "casscf or fci for its excited states. dno_state s1 gives the first excited singlet, and "
     "spin_ladder the lowest state of each spin."
 )
 _NO_RESPONSE = (
@@ -38,6 +38,8 @@ def check(job: Calculation) -> None:
     layout = job.method.model.layout
     if not job.method.model.self_consistent:
         raise ValidationError(_NEEDS_FUNCTIONAL)
+    if job.options.state != "ground":
+        raise ValidationError("TDDFT starts from the ground state. Unset dno_state.")
     _check_closed(layout.pairs, layout.twice_spin)
     Handover(job.name, job.system).check(core.get_option("SCF", "TDSCF_STATES"))
 
@@ -46,7 +48,7 @@ def refuse_gradient(name: str, **keywords: Any) -> NoReturn:
     """Psi4 would take differences of the energy, which is the ground state's, and not say so."""
     raise ValidationError(
         f"Psi4's TDDFT has no gradient of an excited state. Use {name.removeprefix(PREFIX)} for "
-        "the ground state, or with dno_state open-singlet for an n → π* singlet."
+        "the ground state, or with dno_state s1 for the first excited singlet."
     )
 
 

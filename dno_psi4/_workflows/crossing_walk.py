@@ -79,6 +79,8 @@ class Walk:
             self.tell("a fresh search has found a lower solution, from which the steps go on")
             geometry, self._steps = self._steps[-1].geometry, []
             self._evaluate(geometry, solutions)
+        if len(self.members) == 1:  # S0 and S1 are there any two mixtures of degenerate states.
+            self._warnings.pop("asymmetric density", None)
         for kind, text in self._warnings.items():
             user_warnings.issue(kind, f"At the crossing: {text}")
         mean = self._steps[-1].surfaces.energies.mean()

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._analysis.drawing import checked_axes, new_figure
 from .._driver.methods import all_methods
+from .._driver.two_state_report import STATE_ENERGIES
 from .._errors import ValidationError
 from .._files import writing
 from .._theory.energy import total_of
@@ -147,6 +148,8 @@ def _columns(point: ScanPoint) -> dict[str, Any]:
     for name in map(total_of, all_methods()):
         if name in point.variables:
             columns[name] = point.variables[name]
+    for root, energy in enumerate(np.ravel(point.variables.get(STATE_ENERGIES, []))):
+        columns[f"S{root}"] = float(energy)
     for (pair, vacant), delta in np.ndenumerate(point.variables.get("DNO DELTAS", [[]])):
         columns[f"DELTA {pair + 1} {vacant + 1}"] = float(delta)
     return columns

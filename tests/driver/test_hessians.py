@@ -120,10 +120,10 @@ def test_a_parent_that_needs_a_finer_grid_says_so():
 
 @pytest.mark.parametrize("reason", ["scf_type pk", pytest.param("a solvent", marks=needs_ddx)])
 def test_the_output_tells_of_finite_differences(reason, output):
-    psi4.set_options({"basis": "sto-3g", **TINY_GRID})
-    analytic = hessian_of("dno-b3lyp", HYDROGEN)[0]
+    psi4.set_options(TINY_GRID)
+    analytic = hessian_of("dno-b3lyp/sto-3g", HYDROGEN)[0]
     in_ddx() if reason == "a solvent" else psi4.set_options({"scf_type": "pk"})
-    wfn = psi4.frequency("dno-b3lyp", molecule=psi4.geometry(HYDROGEN), return_wfn=True)[1]
+    wfn = psi4.frequency("dno-b3lyp/sto-3g", molecule=psi4.geometry(HYDROGEN), return_wfn=True)[1]
     assert f"no analytic Hessian with {reason}: using finite differences" in output()
     assert 1e-7 < abs(wfn.hessian().np - analytic).max() < 5e-3
 
