@@ -131,17 +131,17 @@ def verticals_by_tddft(clone: Path, basis: str, _: int, executor: Executor) -> s
     return _errors(clone, [f"TD-{name}" for name in _IN_PYSCF], gaps, np.zeros(gaps.shape, bool))
 
 
-def _bond_errors(clone: Path, basis: str, memory: int, case: tuple[str, str]) -> str:
+def _bond_errors(clone: Path, basis: str, memory: int, case: tuple[str, tuple[str, str]]) -> str:
     """The largest error of a bond in Å, with its atoms. The start is QUEST's own structure."""
     start_psi4(basis, memory)
-    name, parent = case
+    name, (parent, state) = case
     molecule = psi4.geometry(quest.atoms(clone, f"{name}_2") + "\nsymmetry c1")
     numbers = np.array([molecule.true_atomic_number(i) for i in range(molecule.natom())])
     bonded, best = (
         bonds(numbers, np.array(molecule.geometry())),
         molecule.distance_matrix().np.copy(),
     )
-    psi4.optimize(f"dno-{parent}", dno_state="s1")
+    psi4.optimize(f"dno-{parent}", dno_state=state)
     errors = psi4.constants.bohr2angstroms * (molecule.distance_matrix().np - best) * bonded
     i, j = map(int, np.unravel_index(abs(errors).argmax(), errors.shape))
     return _told(*case, f"{errors[i, j]:+.3f} ({molecule.symbol(i)}–{molecule.symbol(j)})")
@@ -149,9 +149,11 @@ def _bond_errors(clone: Path, basis: str, memory: int, case: tuple[str, str]) ->
 
 def structures(clone: Path, basis: str, memory: int, executor: Executor) -> str:
     """The largest error of a bond in S1, against QUEST's CC3."""
-    found = executor.map(partial(_bond_errors, clone, basis, memory), product(_RELAXED, _PARENTS))
+    methods = [*product(_PARENTS, ["s1"]), ("b3lyp", "open-singlet")]
+    found = executor.map(partial(_bond_errors, clone, basis, memory), product(_RELAXED, methods))
     rows = zip(_RELAXED, np.reshape(list(found), (len(_RELAXED), -1)), strict=True)
-    return table(["molecule", *(f"`dno-{p}`" for p in _PARENTS)], [[n, *row] for n, row in rows])
+    header = ["molecule", *(f"`dno-{parent}`, {state}" for parent, state in methods)]
+    return table(header, [[name, *row] for name, row in rows])
 
 
 def _intersections(basis: str, memory: int, name: str) -> list[str]:

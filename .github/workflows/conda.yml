@@ -41,6 +41,7 @@ jobs:
             dftd3-python
             dftd4-python
             tomli
+            geometric
             gcp-correction
             pyddx
             cxx-compiler

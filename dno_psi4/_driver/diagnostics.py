@@ -42,7 +42,7 @@ fragments one by one, or use a range-separated functional such as dno-wb97m-d3bj
 _COLLAPSE = """\
 The open singlet has collapsed onto the ground state, so this is no excitation energy.
 That befalls pi -> pi* states and diradicals. For a diradical's lowest singlet, use dno_state
-ground. dno_state s1 cannot collapse, and dno_guess chooses other orbitals."""
+ground. dno_guess chooses other orbitals. With dno-<functional>, dno_state s1 cannot collapse."""
 _IS_GROUND_STATE = """\
 The open singlet has collapsed onto the ground state: it is the lowest singlet, or within 0.1 eV.
 So this is no excitation energy. For a diradical's lowest singlet, use dno_state ground."""

@@ -62,7 +62,7 @@ class Method(ABC):
     most_pairs: int
     fixed_pairs: int | None = None  # their number, unless they open and close by themselves
     is_variational = True  # Whether the whole energy is minimised, so it needs no Z-vector.
-    holds_relaxed_density = False  # Whether, even so, the wavefunction's density is relaxed.
+    holds_relaxed_density = False  # Whether its wavefunction's density includes the Z-vector's.
     has_grid = True
     selects_state = False  # Whether an added functional decides between close states.
 

@@ -7,7 +7,7 @@ from .delta_no import DeltaNOMethod
 from .method import Method
 from .options import Options
 from .self_consistent import SelfConsistentMethod
-from .two_states import ROOTS, TwoStateMethod
+from .two_states import SINGLET_STATES, TwoStateMethod
 
 
 def all_methods() -> list[str]:
@@ -20,7 +20,7 @@ def family_of(name: str) -> type[Method]:
 
 def class_of(name: str, options: Options) -> type[Method]:
     """The family, or its variant for the state that the options ask for."""
-    if options.state not in ROOTS:
+    if options.state not in SINGLET_STATES:
         return family_of(name)
     if name in methods():
         raise ValidationError(

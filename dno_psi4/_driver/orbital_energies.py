@@ -32,5 +32,6 @@ def describe(wfn: Any, point: SurfacePoint, fock: Array, report: Report) -> dict
     listed = np.arange(len(levels))[max(layout.closed - _LISTED, 0) : layout.occupied + _LISTED]
     rows = [(p + 1, kinds[p], occupations[p], levels[p]) for p in listed[levels[listed].argsort()]]
     filled, empty = np.split(levels, [layout.occupied])
-    report.levels(rows, empty.min() - filled.max() if empty.size and filled.size else None)
+    has_gap = empty.size and filled.size and not point.surface.model.averaged
+    report.levels(rows, empty.min() - filled.max() if has_gap else None)
     return {wavefunction.LEVELS: levels[:, None]}

@@ -80,7 +80,7 @@ def check_polarizability(job: Calculation) -> None:
     if job.method.model.averaged:
         raise ValidationError(
             f"dno_state {job.options.state} has no analytic polarizability, and no Raman "
-            "activities. Take differences of its dipole in a field, from perturb_h."
+            "activities. Take differences of the dipole that `properties` gives with perturb_h."
         )
     if not job.method.is_variational:
         raise ValidationError(

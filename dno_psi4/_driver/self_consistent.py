@@ -20,6 +20,7 @@ from .._integrals.plan import Demand, Plan
 from .._integrals.tiles import packed_tiles_of
 from .._numerics import quasi_newton
 from .._numerics.parameters import KRYLOV
+from .._numerics.trust_region import Outcome
 from .._optimize.descent import Descent
 from .._optimize.fields import FieldBuilder
 from .._optimize.kohn_sham_parameters import (
@@ -186,7 +187,7 @@ class SelfConsistentMethod(Method):
             energy,
             _descent(fields, threshold, self.caller.checks),
             ALGORITHMS.newton_steps,
-            partial(self._search, surface, fields, reference.orbitals, threshold),
+            partial(self._search, surface, fields, reference.orbitals),
             lambda point: final.near(point.trial).fock,
             lambda point: final.hamiltonian(point.trial),
         )
@@ -253,7 +254,6 @@ class SelfConsistentMethod(Method):
         surface: Surface,
         fields: FieldBuilder,
         orbitals: Array,
-        threshold: float,
         origin: Origin,
         descent: Descent,
         limit: int,
@@ -271,24 +271,32 @@ class SelfConsistentMethod(Method):
                 guess = extrapolated(guess, origin.others, surface.shells, surface.overlap)
             project = Projector(surface, orbitals, basis.overlap).orbitals
             first = kohn_sham_guess.point(surface, starts, guess, project)
-
-        def save(state: State) -> None:
-            self._save(replace(origin.progress, current=state))
-
+        save = partial(self._save_current, origin)
         search = Search(surface, starts, descent, limit, self.report, save, self.caller.checks)
         outcome = search.run(title, first, count, origin.transfers)
+        return self._found(outcome, count, search.iterations, fields)
+
+    def _save_current(self, origin: Origin, state: State) -> None:
+        self._save(replace(origin.progress, current=state))
+
+    def _found(
+        self, outcome: Outcome[SurfacePoint], starts: int, iterations: int, fields: FieldBuilder
+    ) -> Found:
+        """The end of a search, which is saved."""
         assert outcome.lowest_eigenvalue is not None
         point, minima = outcome.point, [Minimum(outcome.point.value, outcome.lowest_eigenvalue)]
-        self._save(Progress(count, count, minima, best=point.state()))
+        self._save(Progress(starts, starts, minima, best=point.state()))
         passes = fields.hybrid.builds
-        return Found(point, minima, search.iterations, passes, {"Integral passes": passes})
+        return Found(point, minima, iterations, passes, {"Integral passes": passes})
 
     def check_state(self, state: State, surface: Surface, open_shells: Array) -> None:
         populations, atoms = surface.populations, molecules.atom_names(self.system.molecule)
-        if not self.model.averaged:  # An open singlet is none of the battery's broken pairs.
-            battery.check(self._parent.name, state, populations, self.report)
+        self._check_parent(state, populations)
         diagnostics.check_shared_charge(state, open_shells, populations, atoms)
         diagnostics.check_fractional_charge(state, populations, atoms)
+
+    def _check_parent(self, state: State, populations: Populations) -> None:
+        battery.check(self._parent.name, state, populations, self.report)
 
     def advice_on_asymmetry(self, state: State) -> str:
         return _LOCALIZED

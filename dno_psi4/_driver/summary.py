@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basis.character import shares_in_words
 from .._basis.populations import Populations
+from .._optimize.kohn_sham_parameters import OPENING
 from .._psi4 import compat, molecules, user_warnings, wavefunction
 from .._psi4.solvent import SOLVATION_ENERGIES
 from .report import EV
@@ -93,7 +94,7 @@ def _open_pairs(wfn: Any) -> list[str]:
     """The atoms and the Δ of each open pair, the largest Δ first."""
     state = wavefunction.state_of(wfn)
     deltas = state.deltas.sum(axis=1)
-    is_open = deltas > (0 if state.self_consistent else _WEAK_DELTA)
+    is_open = deltas > (OPENING.closed_delta if state.self_consistent else _WEAK_DELTA)
     if not is_open.any():
         return []
     shares = state.pair_shares(Populations(state.shells, wavefunction.overlap_of(wfn)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._basis.character import shares_in_words, transition_kinds
-from .._optimize.kohn_sham_parameters import CONVERGENCE, PAIR_SEARCH
+from .._optimize.kohn_sham_parameters import PAIR_SEARCH
 from .._optimize.surface import Surface, SurfacePoint
 from .._psi4.molecules import atom_names
 from .._psi4.system import System
@@ -18,8 +18,8 @@ from .report import EV, Report
 STATE_ENERGIES, OSCILLATOR_STRENGTH = "DNO STATE ENERGIES", "DNO OSCILLATOR STRENGTH"
 
 _CHANGED = """\
-The pair of the guess or of the last geometry has fallen into another one: {}.
-S0 and S1 may jump here. Take shorter steps, or start again from this geometry."""
+The pair of the guess or of the last geometry has turned into another excitation: {}.
+No stationary point with the old pair was found. Along a path, S0 and S1 may jump here."""
 _SADDLE = """\
 The pair is a saddle point of the mean energy, and lies above another pair.
 So S1 is a higher excited state, which may be lost where the molecule's symmetry is. Without a
@@ -53,10 +53,10 @@ class PairReport:
         both = zip(*self._orbitals(pair), strict=True)
         return " -> ".join(f"{kind} ({atoms})" for kind, atoms in both)
 
-    def check_followed(self, is_kept: bool, eigenvalue: float, pair: Array) -> None:
-        if not is_kept:
+    def check_followed(self, has_pair: bool, is_minimum: bool, pair: Array) -> None:
+        if not has_pair:
             warn("changed pair", _CHANGED.format(self._named(pair)))
-        elif eigenvalue < CONVERGENCE.saddle_eigenvalue:
+        elif not is_minimum:
             warn("saddle point", _SADDLE)
 
     def check_rivals(

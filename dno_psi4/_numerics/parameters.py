@@ -151,6 +151,7 @@ class _Seam:
     far_trust: float = 0.1
     most_cost: float = 0.15  # At its minimum, strength × gap is the least cost of closing the gap.
     pyramid: float = 1.1  # the height that takes twisted ethylene's S1 over its barrier
+    reversal: float = 0.25  # the most that a coordinate moves back, to try two spins' other side
     # Within both of these, the seam's linear model is good enough to steer by.
     near_gap: float = 0.02
     near_distance: float = 0.2

@@ -137,7 +137,7 @@ def solution_of(wfn: Any) -> State:
     return wfn._dno_solution
 
 
-def keep_excited(wfn: Any, natural: State, density: Array) -> None:
+def keep_root(wfn: Any, natural: State, density: Array) -> None:
     """Makes the wavefunction of shared orbitals one state's, with a relaxed density (K, K)."""
     parts = natural.orbitals.T @ overlap_of(wfn) @ to_array(wfn.Ca())
     occupations = natural.density.occupations @ parts**2 / 2

@@ -37,23 +37,14 @@ class Lagrangian(NamedTuple):
     z: Array  # in the point's coordinates
 
 
-def mean_energy_of(point: SurfacePoint) -> MeanEnergy:
-    (term,) = point.surface.terms
-    assert isinstance(term, MeanEnergy)
-    return term
-
-
-def interaction_at(point: SurfacePoint) -> Interaction:
-    return Interaction.between(*mean_energy_of(point).configurations(point.trial))
-
-
 class StateResponse:
     """The two states at a stationary point of their mean."""
 
     def __init__(self, point: SurfacePoint, residual: float) -> None:
         """It solves for the states' Z-vector, to this residual."""
-        self._point, self._residual, self.interaction = point, residual, interaction_at(point)
-        self._configurations = mean_energy_of(point).configurations(point.trial)
+        self._point, self._residual = point, residual
+        self._configurations = MeanEnergy.among(point.surface.terms).configurations(point.trial)
+        self.interaction = Interaction.between(*self._configurations)
         lower, upper = self.interaction.vectors
         weights, z = self._solved(np.outer(upper, upper))
         self.states = Lagrangian(np.outer(lower, lower), -z), Lagrangian(weights, z)
@@ -62,8 +53,8 @@ class StateResponse:
         self.energies = np.sort(self.interaction.energies + corrections)
         self.energies += point.surface.nuclear_energy
 
-    def mixture(self) -> Lagrangian:
-        """That of (S0 + S1)/√2 at fixed coefficients, which has the mean plus the coupling."""
+    def superposition(self) -> Lagrangian:
+        """That of the fixed state (|S0⟩ + |S1⟩)/√2, whose energy is the mean plus the coupling."""
         vector = self.interaction.vectors.sum(axis=0)
         return self._solved(np.outer(vector, vector) / 2)
 

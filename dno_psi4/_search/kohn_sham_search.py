@@ -96,14 +96,7 @@ class Search:
         yield from opening.other_counts(best, self._candidates(best))
 
     def _relaxed(self, point: SurfacePoint) -> SurfacePoint:
-        """The point after a few steps, which are neither reported nor saved."""
-        steps = count()
-
-        def ends(at: SurfacePoint) -> float | None:
-            is_near = predicted_gain(at) < SEARCH.relaxed_gain
-            return 0.0 if is_near or next(steps) >= SEARCH.most_relaxing_steps else None
-
-        outcome = self.descent(point, self.most_iterations, lambda _: None, ends)
+        outcome = relaxed(point, self.descent, self.most_iterations)
         self.iterations += outcome.iterations
         return outcome.point
 
@@ -270,6 +263,17 @@ class Search:
     def _report(self, lowest: float) -> None:
         if np.isfinite(lowest):
             self.listener.line(f"  No further pair opens: the lowest slope is {lowest:.3f} Eh.\n")
+
+
+def relaxed(point: SurfacePoint, descent: Descent, most_iterations: int) -> Outcome[SurfacePoint]:
+    """The end of a few steps, which are neither reported nor saved."""
+    steps = count()
+
+    def ends(at: SurfacePoint) -> float | None:
+        is_near = predicted_gain(at) < SEARCH.relaxed_gain
+        return 0.0 if is_near or next(steps) >= SEARCH.most_relaxing_steps else None
+
+    return descent(point, most_iterations, lambda _: None, ends)
 
 
 def _distance(point: SurfacePoint, other: Trial) -> float:

@@ -4,10 +4,9 @@ Cheap excitations of the closed shell are relaxed on the coarse grid, and the wi
 one. A pair that a guess or an earlier geometry has chosen is followed instead.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import count
 
 import numpy as np
 
@@ -18,14 +17,21 @@ from .._numerics.subspace import NoConvergence
 from .._numerics.trust_region import Iteration, Outcome
 from .._optimize.descent import Descent, Observer
 from .._optimize.fields import FieldBuilder
-from .._optimize.kohn_sham_parameters import OPENING, PAIR_SEARCH, SEARCH, STABILITY, TRANSFERS
+from .._optimize.kohn_sham_parameters import (
+    CONVERGENCE,
+    OPENING,
+    PAIR_SEARCH,
+    SEARCH,
+    STABILITY,
+    TRANSFERS,
+)
 from .._optimize.stationary import nearest_stationary
 from .._optimize.surface import Surface, SurfacePoint
-from .._response.two_states import interaction_at
 from .._theory.state import State
 from .._theory.term import Level
 from .._theory.two_states import AveragedModel, MeanEnergy, in_halves
 from . import excitations
+from .kohn_sham_search import relaxed
 from .nearby import Checks
 from .randomness import Randomness
 from .search import Listener, SearchFailedError
@@ -80,15 +86,9 @@ class PairSearch:
             yield title, self.point(self._arranged(closed, pair), amplitude)
 
     def _closed_shell(self, orbitals: Array) -> SurfacePoint:
-        """The determinant after a few steps, which are neither reported nor saved."""
-        layout, steps = self.ground.model.layout.determinant, count()
-
-        def ends(at: SurfacePoint) -> float | None:
-            is_near = predicted_gain(at) < SEARCH.relaxed_gain
-            return 0.0 if is_near or next(steps) >= SEARCH.most_relaxing_steps else None
-
+        layout = self.ground.model.layout.determinant
         start = self.ground.at(Level.SEARCH).point(layout, orbitals, np.zeros(0))
-        outcome = self.descent(start, self.most_iterations, lambda _: None, ends)
+        outcome = relaxed(start, self.descent, self.most_iterations)
         self.iterations += outcome.iterations
         return outcome.point
 
@@ -103,12 +103,12 @@ class PairSearch:
         orbitals[:, : n + 1] = random.rotated(orbitals[:, : n + 1], PAIR_SEARCH.perturbation)
         return orbitals
 
-    def lowest(self, starts: Iterator[Start], turns: bool) -> Outcome[SurfacePoint]:
-        """The lowest minimum of the starts. If it `turns`, the winner's orbitals are mixed too."""
+    def lowest(self, starts: Iterable[Start], rearranges: bool) -> Outcome[SurfacePoint]:
+        """The starts' lowest minimum. If it `rearranges`, a diradical's other forms compete."""
         for title, point in starts:
             self._try(f"On the coarse grid: {title}", point)
         assert self._best is not None
-        if turns and np.ptp(interaction_at(self._best).energies) < PAIR_SEARCH.diradical_gap:
+        if rearranges and is_diradical(self._best):
             for title, point in self._turned(self._best):
                 self._try(f"The lowest minimum, {title}", point)
         fine = self.point(self._best.orbitals, self._best.amplitudes.item(), is_fine=True)
@@ -155,8 +155,11 @@ class PairSearch:
 
         def observe(iteration: Iteration[SurfacePoint]) -> None:
             nonlocal nearest
+            if not self._has_pair(iteration.point, pair):  # A checkpoint must keep the pair.
+                self.listener.stepped(iteration)
+                return
             self._observe(iteration)
-            if iteration.estimate is None and self._has_pair(iteration.point, pair):
+            if iteration.estimate is None:
                 nearest = min(nearest, iteration.point, key=_slope)
 
         outcome = self._converge(title, start, observe)
@@ -233,6 +236,17 @@ class PairSearch:
         if known is None:
             checks.keep_pairs(point, found)
         return found
+
+
+def is_minimum(outcome: Outcome[SurfacePoint]) -> bool:
+    assert outcome.lowest_eigenvalue is not None
+    return outcome.lowest_eigenvalue > CONVERGENCE.saddle_eigenvalue
+
+
+def is_diradical(point: SurfacePoint) -> bool:
+    """Whether S0 and S1 are so close that the same two orbitals may have several minima."""
+    energies = MeanEnergy.among(point.surface.terms).interaction(point.trial).energies
+    return bool(np.ptp(energies) < PAIR_SEARCH.diradical_gap)
 
 
 def _slope(point: SurfacePoint) -> float:

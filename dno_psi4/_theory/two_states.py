@@ -1,8 +1,8 @@
 """The two lowest singlets of one pair, on the orbitals that minimise their mean energy.
 
-The pair's orbitals i and a are the last two occupied ones. Its two configurations are its own,
-cos(θ/2) ii − |sin(θ/2)| aa, and its open singlet, (ia + ai)/√2. That is a pair with θ = π/2 in the
-halves (i ± a)/√2. docs/excited.md has the equations.
+The pair's orbitals i and a are the last two occupied ones. Its own configuration is the
+perfect-pairing one, cos(θ/2) ii − |sin(θ/2)| aa. The other is its open singlet, (ia + ai)/√2, which
+is a pair with θ = π/2 in the halves (i ± a)/√2. docs/excited.md has the equations.
 """
 
 from collections.abc import Sequence
@@ -74,6 +74,16 @@ class MeanEnergy(Term):
         """The `terms` are those of the ground-state method."""
         self.terms, self._twins = terms, tuple(term.twin() for term in terms)
         self._last: tuple[Trial, Configuration, Configuration] | None = None
+
+    @classmethod
+    def among(cls, terms: Sequence[Term]) -> "MeanEnergy":
+        """The one term of a surface of two states."""
+        (term,) = terms
+        assert isinstance(term, cls)
+        return term
+
+    def interaction(self, trial: Trial) -> "Interaction":
+        return Interaction.between(*self.configurations(trial))
 
     def configurations(self, trial: Trial) -> tuple[Configuration, Configuration]:
         """The pair's own and its open singlet. They are cached, since their terms' caches are."""

@@ -92,6 +92,8 @@ def crossing(
     members = _members(request, given, multiplicities)
     tell = partial(say, "DNO crossing", progress)
     with overriding(**request.overrides):
+        if any(compat.core.has_option_changed("SCF", name) for name in ("DOCC", "SOCC")):
+            raise ValidationError("crossing runs in C1. Unset docc and socc, and give dno_guess.")
         for member in members:
             member.request.check(member.molecule, couples=len(members) == 1)
         (geometry, surfaces, _), wavefunctions = Walk(members, tell).run(given.geometry)

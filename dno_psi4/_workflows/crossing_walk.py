@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,15 +23,14 @@ from .._psi4.basis import overlap
 from .._psi4.caller import Purpose, serving
 from .._theory.state import State
 from . import portable
-from .execution import warn
 from .relaxation import Slope, relax
 from .request import Request
 
 _MOST_STEPS = 200  # unless geom_maxiter is set
 _GO_ON = "This error's `wfn.molecule()` has the last geometry."
 _OTHER_SOLUTION = (
-    "A fresh search finds a solution {:.2f} eV lower at this crossing, so a plain energy will not "
-    "show it. The crossing is one of higher states."
+    "A fresh search finds a solution whose minimised energy is {:.2f} eV lower at the result. So "
+    "this is a crossing of higher states, which a plain energy there will not show."
 )
 
 
@@ -63,64 +63,78 @@ class Walk:
     _wavefunctions: list[Any] = field(default_factory=list)
     _warnings: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def _has_guess(self) -> bool:
+        return not isinstance(self.members[0].request.options.guess, str)
+
     def run(self, geometry: Array) -> tuple[Step, list[Any]]:
         """The last step, and its wavefunctions."""
         # A gradient keeps any symmetry, and would often end on a saddle point of the seam.
         random = np.random.default_rng(0).standard_normal(geometry.shape)
-        self._evaluate(geometry + SEAM.displacement * (random - random.mean(axis=0)))
-        for attempts_left in reversed(range(SEAM.attempts)):
-            self._converge()
-            gain, solutions = self._searched()
-            if gain < SEAM.lower_solution:
-                break
-            if not attempts_left:
-                warn(self.tell, "other solution", _OTHER_SOLUTION.format(EV * gain))
+        geometry = geometry + SEAM.displacement * (random - random.mean(axis=0))
+        solutions: list[State] = []
+        for attempt in range(SEAM.attempts):
+            try:
+                self._converge(geometry, solutions)
+                found, warnings = (self._steps[-1], self._wavefunctions), self._warnings
+                gain, solutions = self._searched()
+            except NotConvergedError:
+                if not attempt:
+                    raise
+                break  # The last crossing stands, though it is one of higher states.
+            if gain < SEAM.lower_solution or attempt + 1 == SEAM.attempts:
                 break
             self.tell("a fresh search has found a lower solution, from which the steps go on")
-            geometry, self._steps = self._steps[-1].geometry, []
-            self._evaluate(geometry, solutions)
+            geometry = found[0].geometry
+        if gain >= SEAM.lower_solution:
+            warnings["other solution"] = _OTHER_SOLUTION.format(EV * gain)
         if len(self.members) == 1:  # S0 and S1 are there any two mixtures of degenerate states.
-            self._warnings.pop("asymmetric density", None)
-        for kind, text in self._warnings.items():
-            user_warnings.issue(kind, f"At the crossing: {text}")
-        mean = self._steps[-1].surfaces.energies.mean()
-        self.tell(f"done in {self._count} steps, at {mean:.8f} Eh")
-        return self._steps[-1], self._wavefunctions
+            warnings.pop("asymmetric density", None)
+        for kind, text in warnings.items():
+            user_warnings.issue(kind, f"In the search for the crossing: {text}")
+        self.tell(f"done in {self._count} steps, at {found[0].surfaces.energies.mean():.8f} Eh")
+        return found
 
-    def _converge(self) -> None:
+    def _converge(self, geometry: Array, guesses: Sequence[State]) -> None:
         """Ends on the seam. Where the states stay apart, it tries once more from another side."""
-        if self._reaches_seam():
+        if self._reaches_seam(geometry, guesses):
             return
-        if (geometry := self._other_side()) is not None:
+        gap, wfn = EV * self._steps[-1].surfaces.gap, self._wavefunctions[0]
+        if (other := self._other_side()) is not None:
             self.tell("the states stay apart, so the steps start again from another structure")
-            self._steps = []
-            self._evaluate(geometry)
-            if self._reaches_seam():
+            if self._reaches_seam(other, ()):
                 return
-        gap = EV * min(step.surfaces.gap for step in self._steps)
         remedy = f"The states stay {gap:.2f} eV apart. Start from another structure. {_GO_ON}"
-        raise NotConvergedError("the crossing", self._count, self._wavefunctions[0], remedy)
+        raise NotConvergedError("the crossing", self._count, wfn, remedy)
 
-    def _reaches_seam(self) -> bool:
+    def _reaches_seam(self, geometry: Array, guesses: Sequence[State]) -> bool:
         """Far from the seam its direction is not known, so a growing penalty leads there first."""
-        margin = 1.0
+        self._steps, margin = [], 1.0
+        self._evaluate(geometry, guesses)
         for strength in SEAM.strengths:
             if self._relax(partial(_until_near, strength, margin), "GAU_LOOSE", SEAM.far_trust):
                 if strength * self._steps[-1].surfaces.gap > SEAM.most_cost:
                     break
-            elif self._relax(_while_near, "GAU", SEAM.near_trust):
-                while (last := self._steps[-1]).surfaces.gap > SEAM.closed_gap:
-                    self._evaluate(last.geometry - last.surfaces.offset.reshape(-1, 3))
+            elif self._relax(_while_near, "GAU", SEAM.near_trust) and self._closes_gap():
                 return True
             else:  # The two surfaces may only come close, so the next try must be closer.
                 margin /= SEAM.leaving
         return False
 
+    def _closes_gap(self) -> bool:
+        """Takes Newton's steps to the seam, which fail at an avoided crossing."""
+        while (last := self._steps[-1]).surfaces.gap > SEAM.closed_gap:
+            closer = self._evaluate(last.geometry - last.surfaces.offset.reshape(-1, 3))
+            if closer.surfaces.gap > last.surfaces.gap / 2:
+                return False
+        return True
+
     def _other_side(self) -> Array | None:
         """Two spins may cross the other way. S1 needs a planar atom of its pair to be bent."""
         if len(self.members) == 2:
             first, last = self._steps[0].geometry, self._steps[-1].geometry
-            return 2 * first - laid_on(last, first)
+            back = first - laid_on(last, first)
+            return first + back * SEAM.reversal / max(abs(back).max(), SEAM.reversal)
         geometry, _, (state,) = min(self._steps, key=lambda step: step.surfaces.energies[1])
         populations = Populations(state.shells, overlap(state.shells, state.shells))
         shares = populations.by_atom(state.orbitals[:, -2:]).sum(axis=1)
@@ -146,7 +160,7 @@ class Walk:
 
         return relax(symbols, start.geometry, objective, criteria, trust)
 
-    def _evaluate(self, geometry: Array, guesses: Sequence[State | None] = (None, None)) -> Step:
+    def _evaluate(self, geometry: Array, guesses: Sequence[State] = ()) -> Step:
         is_set = compat.core.has_option_changed("OPTKING", "GEOM_MAXITER")
         most = compat.core.get_option("OPTKING", "GEOM_MAXITER") if is_set else _MOST_STEPS
         if self._wavefunctions and self._count >= most:
@@ -157,11 +171,13 @@ class Walk:
                 self._steps, key=lambda s: float(distance(s.geometry, geometry))
             ).solutions
         purpose = Purpose(is_brief=self._count > 0, coupling=len(self.members) == 1)
-        with serving(purpose), user_warnings.collecting() as self._warnings:
+        with serving(purpose), user_warnings.collecting() as warnings:
             self._wavefunctions = [
                 member.run("gradient", geometry, guess)
-                for member, guess in zip(self.members, guesses, strict=False)
+                for member, guess in zip_longest(self.members, guesses)
             ]
+        lasting = {kind: text for kind, text in self._warnings.items() if kind == "changed pair"}
+        self._warnings = warnings | (lasting if self._has_guess else {})
         surfaces, self._count = _surfaces(self._wavefunctions), self._count + 1
         solutions = list(map(wavefunction.solution_of, self._wavefunctions))
         self._steps.append(Step(geometry.copy(), surfaces, [each.bare() for each in solutions]))
@@ -173,13 +189,17 @@ class Walk:
     def _searched(self) -> tuple[float, list[State]]:
         """What a fresh search gains in Eh, and the lower solutions. A user's guess stands."""
         last, gain = self._steps[-1], 0.0
-        if not isinstance(self.members[0].request.options.guess, str):
+        if self._has_guess:
             return gain, last.solutions
         solutions = []
         for member, own in zip(self.members, self._wavefunctions, strict=True):
             brief = serving(Purpose(is_brief=True))
-            with brief, wavefunction.keeping_variables(), user_warnings.collecting():
-                fresh = member.run("energy", last.geometry, None)
+            with brief, wavefunction.keeping_variables(), user_warnings.collecting() as warnings:
+                try:
+                    fresh = member.run("energy", last.geometry, None)
+                except NotConvergedError:
+                    fresh = own
+            self._warnings |= warnings  # Only a search sees a pair that competes.
             energies = list(map(wavefunction.minimized_energy_of, (own, fresh)))
             gain = max(gain, energies[0] - energies[1])
             solutions.append(wavefunction.solution_of(fresh if energies[1] < energies[0] else own))

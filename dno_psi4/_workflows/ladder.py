@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from .._driver.two_states import ROOTS
+from .._driver.two_states import SINGLET_STATES
 from .._errors import ValidationError
 from .._psi4 import compat
 from .._theory.registry import methods
@@ -52,7 +52,7 @@ def spin_ladder(
             "This method has no spin function, so its spin ladders are wrong. Take a "
             "self-consistent functional, such as dno-b3lyp, and leave dno_hsc true."
         )
-    if request.options.state in ROOTS:
+    if request.options.state in SINGLET_STATES:
         raise ValidationError("A spin ladder has the lowest state of each spin. Unset dno_state.")
     executor = checked_executor(executor)
     given = portable.Molecule.checked("spin_ladder", molecule, request.has_potentials)

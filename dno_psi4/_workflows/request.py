@@ -88,7 +88,7 @@ class Request:
         if couples and (obstacle := method.gradient_obstacle()) is not None:
             raise ValidationError(
                 f"A conical intersection needs analytic gradients, and there are none with "
-                f"{obstacle}. Find it without that, and compute the energies there."
+                f"{obstacle}. Leave that out here, and add it for the energies at the result."
             )
         is_analytic = derivatives.obstacle(system) is None and not system.basis.has_ECP()
         history = is_analytic, was_wrong_at_revision_0(method)

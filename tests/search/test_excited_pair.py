@@ -89,10 +89,25 @@ def test_a_guess_chooses_a_higher_pair_which_is_then_followed(output):
     assert psi4.variable("DNO LOWEST HESSIAN EIGENVALUE") < -0.01
 
 
-@pytest.mark.parametrize(("spin", "state"), [(3, "ground"), (1, "open-singlet"), (1, "ground")])
-def test_other_states_as_guesses(spin, state):
-    guess = wavefunction(METHOD, f"0 {spin}\n{WATER}", dno_state=state)
+@pytest.mark.parametrize(
+    ("charge_and_spin", "state"), [("0 3", "ground"), ("0 1", "open-singlet"), ("2 1", "ground")]
+)
+def test_other_states_as_guesses(charge_and_spin, state):
+    guess = wavefunction(METHOD, f"{charge_and_spin}\n{WATER}", dno_state=state)
     assert energy(METHOD, WATER, dno_guess=guess) == pytest.approx(energy(METHOD, WATER), abs=1e-7)
+
+
+def test_a_ground_state_as_the_guess_leaves_the_search_whole():
+    guess = wavefunction("dno-bhandhlyp/sto-3g", NITROGEN, dno_state="ground")
+    with pytest.warns(DNOWarning, match="second pair competes"):
+        energy("dno-bhandhlyp/sto-3g", NITROGEN, dno_guess=guess)
+
+
+def test_a_diradicals_guess_need_not_be_of_its_lowest_form():
+    method, stretched = "dno-b3lyp/6-31g", "Li\nH 1 4\nsymmetry c1"
+    ionic = wavefunction("hf/6-31g", stretched)
+    expected = energy(method, stretched)
+    assert energy(method, stretched, dno_guess=ionic) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,12 @@ def test_states_that_never_meet_are_an_error():
         dno_psi4.crossing("dno/sto-3g", "Be\nHe 1 3", multiplicities=(1, 5), dno_starts=1)
 
 
+@needs_modern_psi4
+def test_an_avoided_crossing_is_an_error():
+    with pytest.raises(psi4.ConvergenceError, match=r"The states stay .* eV apart"):
+        dno_psi4.crossing("dno-hf/sto-3g", "Li\nH 1 3.4", dft_radial_points=20, geom_maxiter=60)
+
+
 def test_the_penalty_has_its_gradient():
     slopes = np.random.default_rng(0).standard_normal((2, 6))
     for offset in (0.01, -0.03):
@@ -116,6 +122,7 @@ def test_the_penalty_has_its_gradient():
         ("dno-cs/6-31g", CARBENE, {}, "needs a self-consistent functional"),
         (METHOD, CARBENE, {"dno_state": "open-singlet"}, "Unset dno_state"),
         (METHOD, CARBENE, {"dno_checkpoint": "x"}, "no checkpoint"),
+        (METHOD, CARBENE, {"docc": [3, 0, 0, 1]}, "Unset docc"),
         (METHOD, CARBENE, {"scf_type": "cd"}, "needs analytic gradients"),
     ],
 )
