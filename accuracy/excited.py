@@ -21,7 +21,7 @@ from .excited_peers import apart
 from .sets import KCAL_PER_MOL, mean_absolute
 
 _EV = 27.211386  # per Eh
-_PARENTS = ("bhandhlyp", "cam-b3lyp", "wb97m-d3bj", "b3lyp")
+_PARENTS = ("bhandhlyp", "pbe50", "cam-b3lyp", "wb97m-d3bj", "b3lyp")
 _IN_PYSCF = {
     "bhandhlyp": "bhandhlyp",
     "wb97m-d3bj": "wb97m_v",
@@ -162,7 +162,11 @@ def _intersections(basis: str, memory: int, name: str) -> list[str]:
     (charge, atoms), cells = _TWISTED[name], [name]
     start = f"{charge} 1\n" + atoms.replace("; ", "\n")
     for parent in _PARENTS:
-        found = dno_psi4.crossing(f"dno-{parent}", start, progress=False).molecule
+        try:
+            found = dno_psi4.crossing(f"dno-{parent}", start, geom_maxiter=60).molecule
+        except psi4.ConvergenceError:
+            cells.append("not converged")
+            continue
         start = found if parent == _PARENTS[0] else start
         atoms = found.save_string_xyz().partition("\n")[2]
         gap = _EV * np.ptp(apart("nevpt2", atoms, charge, basis)[1])

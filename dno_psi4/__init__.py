@@ -13,6 +13,7 @@ Methods:
         minimised with pairs that open where one determinant fails. Start with the first.
     dno-scf: the self-consistent form of the functional given as dft_functional.
     td-dno-b3lyp and the like: the spectrum of a closed shell, by Psi4's TDDFT.
+        For the first excited singlet with its gradient, give dno_state s1 to dno-<functional>.
     dno-ot26: our own hybrid on-top functional, with dispersion. The manual says where it fails.
     dno: static correlation only.
     dno-of, dno-cs: with the functionals of Elayan, Gupta and Hollett for dynamic correlation.

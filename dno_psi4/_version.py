@@ -1,3 +1,3 @@
 """The release number. A test holds the other copies of it to this one."""
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
