@@ -22,10 +22,8 @@ from .sets import KCAL_PER_MOL, mean_absolute
 
 _EV = 27.211386  # per Eh
 _PARENTS = ("bhandhlyp", "pbe50", "cam-b3lyp", "wb97m-d3bj", "b3lyp")
-_IN_PYSCF = {
-    "bhandhlyp": "bhandhlyp",
-    "wb97m-d3bj": "wb97m_v",
-}  # the parents that TDDFT is run with
+# The parents that TDDFT is run with.
+_IN_PYSCF = {"pbe50": "0.5*HF+0.5*PBE,PBE", "bhandhlyp": "bhandhlyp", "wb97m-d3bj": "wb97m_v"}
 # QUEST's nonlinear molecules by the type that it gives their lowest valence singlet: all with
 # n → π* and up to three heavy atoms, and all with π → π* and up to six.
 # fmt: off

@@ -71,9 +71,8 @@ def excited_states() -> str:
     """S1 beside the ground state, and its gradient beside its energy, with and without a search."""
     rows = []
     for name, geometry, method in (
-        ("naphthalene", acene(2), "dno-bhandhlyp"),
-        ("caffeine", CAFFEINE, "dno-bhandhlyp"),
-        ("benzene", BENZENE, "dno-wb97m-v"),
+        ("naphthalene", acene(2), "dno-pbe50"),
+        ("ethanol", ETHANOL, "dno-wb97m-v"),
     ):
         ground, *times = measure(programs.excited, geometry, _BASIS, method).value
         ratios = times[0] / ground, times[1] / times[0], times[3] / times[2]

@@ -11,7 +11,7 @@ import dno_psi4
 
 psi4.set_output_file("20_crossing.out")
 psi4.set_options({"dft_radial_points": 40, "dft_spherical_points": 146})
-METHOD = "dno-bhandhlyp/6-31g"
+METHOD = "dno-pbe50/6-31g"
 EV, ANGSTROM = psi4.constants.hartree2ev, psi4.constants.bohr2angstroms
 
 

@@ -58,8 +58,8 @@ RESULTS = {
     "19": (["wb97m-v/6-31+g: 0.125", "b3lyp-d4/6-31+g: 0.053", "r2scan-3c: 0.036"], ""),
     "20": (
         [
-            "Absorption: 8.23 eV, oscillator strength 0.78",
-            "Crossing: 5.56 eV, with a C–C bond of 1.39 Å",
+            "Absorption: 8.40 eV, oscillator strength 0.80",
+            "Crossing: 5.57 eV, with a C–C bond of 1.38 Å",
             "Gap at 0.05 bohr: 0.26 eV, and 0.26 on the cone",
         ],
         "20_orbitals.png 20_cone.png",
@@ -69,7 +69,7 @@ RESULTS = {
 
 def case(path):
     text = path.read_text(encoding="utf-8")
-    marks = [needs_modern_psi4] * bool(re.search("dno-(b3lyp|pbe0|bhandhlyp)", text))
+    marks = [needs_modern_psi4] * bool(re.search("dno-(b3lyp|pbe)", text))
     marks += [needs_ddx] * ("ddx" in text)
     return pytest.param(path, marks=marks, id=path.name)
 

@@ -25,6 +25,6 @@ def class_of(name: str, options: Options) -> type[Method]:
     if name in methods():
         raise ValidationError(
             f"dno_state {options.state} needs a self-consistent functional, such as "
-            f"dno-bhandhlyp. With {name}, dno_state open-singlet gives an n → π* singlet."
+            f"dno-pbe50. With {name}, dno_state open-singlet gives an n → π* singlet."
         )
     return TwoStateMethod
