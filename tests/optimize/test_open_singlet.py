@@ -114,7 +114,7 @@ def test_checkpoints_and_scans_tell_the_states_apart(output):
         (WATER, {"dno_pairs": 0, **OPEN}, "itself a pair"),
         (WATER, {"dno_vacants": 2, **OPEN}, "one vacant per pair"),
         ("He", OPEN, "larger basis set"),
-        (WATER, {"dno_state": "excited"}, "ground or open-singlet"),
+        (WATER, {"dno_state": "excited"}, "ground, open-singlet, s0 or s1"),
     ],
 )
 def test_bad_input(geometry, options, message, output):
